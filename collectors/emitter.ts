@@ -1,0 +1,93 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Batch, Source } from '../schemas/batch.ts';
+import { BatchBuilder, type NewRow } from '../schemas/batch-builder.ts';
+import { Flow } from '../schemas/flow.ts';
+import { printable } from '../schemas/quoting.ts';
+import type { Table } from '../schemas/table.ts';
+import { type LossReason, losses, type Origin, sources } from '../schemas/tables/provenance.ts';
+import { TABLES } from '../schemas/tables.ts';
+
+export interface SourceInfo {
+  readonly name: string;
+  readonly format: string;
+  /** The path, address or command. */
+  readonly location: string;
+  /** Lets several sources share one limit on queued bytes. */
+  readonly flow?: Flow;
+}
+
+export interface EmitterState {
+  readonly id: string;
+  readonly declared: boolean;
+  readonly nextSeq: Readonly<Record<string, number>>;
+}
+
+export type Loss = Omit<NewRow<typeof losses>, 'seq'> & { readonly reason: LossReason };
+
+/** Gathers the rows of one source into batches. Every collector writes through one. */
+export class Emitter {
+  readonly source: Source;
+  readonly info: SourceInfo;
+  /** Rows flushed so far, leaving out the source's description of itself and its losses. */
+  rowsRead = 0;
+  private declared: boolean;
+  private readonly resumedSeq: EmitterState['nextSeq'];
+  private readonly builders = new Map<Table, BatchBuilder>();
+  private readonly relayed = new Map<string, BatchBuilder>();
+
+  constructor(info: SourceInfo, saved?: EmitterState) {
+    this.info = info;
+    const id = saved?.id ?? `${printable(info.name)}#${randomBytes(6).toString('hex')}`;
+    this.source = { id, flow: info.flow ?? new Flow() };
+    this.declared = saved?.declared ?? false;
+    this.resumedSeq = saved?.nextSeq ?? {};
+  }
+
+  /** The builder for one of this source's tables. It stays valid, so look it up once. */
+  rows<T extends Table>(table: T): BatchBuilder<T> {
+    let builder = this.builders.get(table);
+    if (builder === undefined) {
+      builder = new BatchBuilder<Table>(table, this.source);
+      builder.nextSeq = this.resumedSeq[table.name] ?? 0;
+      this.builders.set(table, builder);
+    }
+    return builder as BatchBuilder<T>;
+  }
+
+  /** The builder for rows that another hvscope forwarded under its own source. Valid until the next flush. */
+  relay(table: Table, id: string): BatchBuilder {
+    const key = `${table.name} ${id}`;
+    const builder = this.relayed.get(key) ?? new BatchBuilder(table, { id, flow: this.source.flow, forwarded: true });
+    this.relayed.set(key, builder);
+    return builder;
+  }
+
+  /** Adds the source's row in `sources`, once its clock is known. Only the first call counts. */
+  declare(origin: Origin | null, note?: string): void {
+    if (this.declared) return;
+    this.declared = true;
+    const { name, format, location } = this.info;
+    this.rows(sources).addRow({ name, format, location, origin, note, host: hostname() });
+  }
+
+  lose(loss: Loss): void {
+    this.rows(losses).addRow(loss);
+  }
+
+  /** The rows gathered since the last call, reference tables first. */
+  flush(): Batch[] {
+    const batches = [...this.builders.values(), ...this.relayed.values()].flatMap((builder) => builder.flush());
+    this.relayed.clear();
+    for (const batch of batches) {
+      if (batch.source !== this.source || !(batch.is(sources) || batch.is(losses))) this.rowsRead += batch.rows;
+    }
+    return batches.sort((a, b) => TABLES.indexOf(a.table) - TABLES.indexOf(b.table));
+  }
+
+  save(): EmitterState {
+    const counters = [...this.builders].map(([table, builder]) => [table.name, builder.nextSeq]);
+    const nextSeq = { ...this.resumedSeq, ...Object.fromEntries(counters) };
+    return { id: this.source.id, declared: this.declared, nextSeq };
+  }
+}

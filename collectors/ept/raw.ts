@@ -1,0 +1,89 @@
+import { SAMPLE_BYTES, sampleAccess, sampleFrame } from '../../driver/ept-sample-layout.ts';
+import type { BatchBuilder } from '../../schemas/batch-builder.ts';
+import { NANOS_PER_SECOND } from '../../schemas/quantities.ts';
+import { pageSamples } from '../../schemas/tables/pages.ts';
+import type { Emitter } from '../emitter.ts';
+import type { Format, FormatOptions, Head, Parser } from '../format.ts';
+
+export const SAMPLER_NOTE =
+  'kvm-ept-sample reports at most one access per 2 MiB region per sweep, so counts saturate and do not rank pages across regions.';
+
+/** The demo programs' frequency. */
+const DEFAULT_RATE = 10_000;
+
+/** Declares a source of samples that have no clock, and returns the nanoseconds from one to the next. */
+export function assumeRate(out: Emitter, { rate = DEFAULT_RATE }: FormatOptions): number {
+  out.declare('start', `The input has no clock: times assume ${rate} samples a second. ${SAMPLER_NOTE}`);
+  return NANOS_PER_SECOND / rate;
+}
+
+/** Fewer samples than this could be anything. */
+const SAMPLES_TO_TELL = 32;
+
+export const eptRaw: Format = {
+  name: 'ept-raw',
+  summary: 'the bytes read from /proc/kvm_ept_sample',
+
+  // Every sample has an access bit, which one random word in eight lacks. Text has one too, but no control bytes.
+  score({ bytes, lines }: Head): number {
+    const count = Math.floor(bytes.length / SAMPLE_BYTES);
+    if (count < SAMPLES_TO_TELL) return 0;
+    for (let i = 0; i < count; i++) if (sampleAccess(bytes.readUInt32LE(i * SAMPLE_BYTES)) === 0) return 0;
+    const isBinary = lines.some((line) => /(?![\t\r])\p{Cc}/u.test(line));
+    return isBinary || bytes.every((code, at) => at % 4 !== 3 || code % 0x20 === 0) ? 1 : 0;
+  },
+
+  parser: (out, options, saved) => new RawParser(out, options, saved as RawState | undefined),
+};
+
+interface RawState {
+  readonly index: number;
+  readonly partial: number[];
+}
+
+class RawParser implements Parser {
+  private readonly out: Emitter;
+  private readonly samples: BatchBuilder<typeof pageSamples>;
+  private readonly period: number;
+  private index: number;
+  private partial: Buffer;
+
+  constructor(out: Emitter, options: FormatOptions, saved: RawState = { index: 0, partial: [] }) {
+    this.out = out;
+    this.samples = out.rows(pageSamples);
+    this.period = assumeRate(out, options);
+    this.index = saved.index;
+    this.partial = Buffer.from(saved.partial);
+  }
+
+  write(chunk: Buffer): void {
+    const bytes = this.partial.length > 0 ? Buffer.concat([this.partial, chunk]) : chunk;
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const { ts, page, access } = this.samples.columns;
+    let at = 0;
+    for (; at + SAMPLE_BYTES <= bytes.length; at += SAMPLE_BYTES, this.index++) {
+      const sample = view.getUint32(at, true);
+      const time = Math.round(this.index * this.period);
+      if (sampleAccess(sample) === 0) {
+        const detail = `the sample at byte ${this.index * SAMPLE_BYTES} has no access bit`;
+        this.out.lose({ ts: time, reason: 'unreadable', count: 1, detail });
+        continue;
+      }
+      const row = this.samples.add();
+      ts.set(row, time);
+      page.setWords(row, 0, sampleFrame(sample));
+      access.set(row, sampleAccess(sample));
+    }
+    this.partial = Buffer.from(bytes.subarray(at));
+  }
+
+  end(): void {
+    if (this.partial.length === 0) return;
+    const detail = `the sample at byte ${this.index * SAMPLE_BYTES} has ${this.partial.length} of its ${SAMPLE_BYTES} bytes`;
+    this.out.lose({ reason: 'truncated', count: 1, detail });
+  }
+
+  save(): RawState {
+    return { index: this.index, partial: [...this.partial] };
+  }
+}

@@ -1,0 +1,57 @@
+import { Readable, pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { HvscopeError, systemCode } from '../../schemas/errors.ts';
+import { KiB } from '../../schemas/quantities.ts';
+
+export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
+/** The most that is parsed at a time, which bounds the size of a batch and the time for which the thread is held. */
+export const CHUNK_BYTES = 256 * KiB;
+
+/** The bytes of an input in pieces of bounded size, unpacked if they are gzip. */
+export async function* unpacked(chunks: Chunks, location: string): AsyncGenerator<Buffer> {
+  const pieces = bounded(chunks);
+  try {
+    let start: Buffer = Buffer.alloc(0);
+    while (start.length < 4) {
+      const next = await pieces.next();
+      if (next.done) break;
+      start = Buffer.concat([start, next.value]);
+    }
+    const all = (async function* (): AsyncGenerator<Buffer> {
+      yield start;
+      yield* pieces;
+    })();
+    yield* isGzip(start) ? gunzipped(all, location) : all;
+  } finally {
+    void pieces.return(undefined);
+  }
+}
+
+/** The reserved flag bits count too: in a raw EPT sample that happens to begin the same way, one is always set. */
+export function isGzip(start: Buffer): boolean {
+  return start[0] === 0x1f && start[1] === 0x8b && start[2] === 8 && start[3] < 0x20;
+}
+
+async function* bounded(chunks: Chunks): AsyncGenerator<Buffer> {
+  for await (const { buffer, byteOffset, length } of chunks) {
+    for (let at = 0; at < length; at += CHUNK_BYTES) {
+      yield Buffer.from(buffer, byteOffset + at, Math.min(CHUNK_BYTES, length - at));
+    }
+  }
+}
+
+async function* gunzipped(packed: AsyncIterable<Buffer>, location: string): AsyncGenerator<Buffer> {
+  const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
+  try {
+    // An error in either stream ends the iteration, so the callback has nothing to do.
+    yield* bounded(pipeline(Readable.from(packed, { objectMode: false }), gunzip, () => {}));
+  } catch (error) {
+    if (!systemCode(error)?.startsWith('Z_')) throw error;
+    throw new HvscopeError(
+      'input',
+      `${location}: the gzip data is damaged or cut off near byte ${gunzip.bytesWritten}. To keep what is before that, pipe it through "gzip -dc" into "hvscope ingest -".`,
+      { cause: error },
+    );
+  }
+}

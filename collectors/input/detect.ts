@@ -1,0 +1,32 @@
+import { HvscopeError } from '../../schemas/errors.ts';
+import { KiB } from '../../schemas/quantities.ts';
+import { ambiguousEptHint } from '../ept/printed.ts';
+import type { Format, Head } from '../format.ts';
+import { FORMATS } from '../formats.ts';
+import { Decoder } from './encoding.ts';
+
+/** How much of an input is looked at to tell its format. */
+export const HEAD_BYTES = 64 * KiB;
+
+/** The format of an input that starts with these bytes. `whole` says that there is no more to look at. */
+export function detectFormat(start: Buffer, whole: boolean): Format | undefined {
+  const head = headOf(start, whole);
+  const scores = FORMATS.map((format) => format.score(head));
+  const best = Math.max(...scores);
+  return best > 0 ? FORMATS[scores.indexOf(best)] : undefined;
+}
+
+export function unknownFormat(start: Buffer, location: string): HvscopeError {
+  if (start.length === 0) return new HvscopeError('input', `${location}: it is empty, so there is nothing to read.`);
+  const width = Math.max(...FORMATS.map(({ name }) => name.length));
+  const known = FORMATS.map(({ name, summary }) => `\n  ${name.padEnd(width)}  ${summary}`).join('');
+  const advice = ambiguousEptHint(headOf(start, true)) ?? `Name it with --format if it is one of these:${known}`;
+  return new HvscopeError('input', `${location}: cannot tell the format from its content. ${advice}`);
+}
+
+function headOf(start: Buffer, whole: boolean): Head {
+  const bytes = start.subarray(0, HEAD_BYTES);
+  const lines = new Decoder().write(bytes).toString().split('\n');
+  if (!whole) lines.pop();
+  return { bytes, lines: lines.map((line) => line.trimEnd()) };
+}

@@ -1,0 +1,134 @@
+import type { LossReason } from '../../schemas/tables/provenance.ts';
+import { escapeInvalidUtf8 } from '../../schemas/text-bytes.ts';
+import type { Emitter } from '../emitter.ts';
+import type { Format, FormatOptions, Parser } from '../format.ts';
+import { Decoder, type DecoderState } from './encoding.ts';
+import { Scanner, SPACE } from './scanner.ts';
+
+/** Parses the lines of a text format. It never sees a blank line, a line end or trailing white space. */
+export interface LineParser {
+  /** Returns what is wrong with the line, if anything. Such a line must add no row: it is counted as lost. */
+  line(scan: Scanner, number: number): string | undefined;
+  /** Takes what is certain from a last line that was cut off. The line is counted as lost either way. */
+  salvage?(scan: Scanner): void;
+  end?(): void;
+  save?(): unknown;
+}
+
+export interface TextFormat<State> extends Omit<Format, 'parser'> {
+  parser(out: Emitter, options: FormatOptions, saved?: State): LineParser;
+}
+
+/** Gives a line format what all text inputs share: encodings, line ends, a limit on length and counted bad lines. */
+export function textFormat<State>(format: TextFormat<State>): Format {
+  return {
+    ...format,
+    parser(out: Emitter, options: FormatOptions, saved?: unknown): Parser {
+      const state = saved as SplitterState | undefined;
+      return new LineSplitter(format.parser(out, options, state?.parser as State), out, options.maxLine, state);
+    },
+  };
+}
+
+/** Counts a line as lost. */
+export function loseLine(out: Emitter, line: number, problem: string, text: Uint8Array, reason: LossReason = 'unreadable'): void {
+  const excerpt = Buffer.from(escapeInvalidUtf8(text.subarray(0, EXCERPT_BYTES))).toString();
+  const detail = `${problem}: ${excerpt}${text.length > EXCERPT_BYTES ? '…' : ''}`;
+  out.lose({ reason, count: 1, line, detail });
+}
+
+interface SplitterState {
+  readonly decoder: DecoderState;
+  readonly lines: number;
+  readonly partial: string;
+  readonly partialLength: number;
+  readonly parser: unknown;
+}
+
+const NEWLINE = 0x0a;
+const EXCERPT_BYTES = 160;
+
+class LineSplitter implements Parser {
+  private readonly parser: LineParser;
+  private readonly out: Emitter;
+  private readonly maxLine: number;
+  private readonly decoder: Decoder;
+  private readonly scan = new Scanner();
+  private lines: number;
+  /** The line that has no end yet. Of one that is too long, only the start is kept. */
+  private partial: Buffer[];
+  private partialLength: number;
+
+  constructor(parser: LineParser, out: Emitter, maxLine: number, saved?: SplitterState) {
+    this.parser = parser;
+    this.out = out;
+    this.maxLine = maxLine;
+    this.decoder = new Decoder(saved?.decoder);
+    this.lines = saved?.lines ?? 0;
+    this.partial = saved ? [Buffer.from(saved.partial, 'base64')] : [];
+    this.partialLength = saved?.partialLength ?? 0;
+  }
+
+  write(chunk: Buffer): void {
+    const text = this.decoder.write(chunk);
+    let start = 0;
+    for (let end = text.indexOf(NEWLINE); end >= 0; end = text.indexOf(NEWLINE, start)) {
+      if (this.partialLength > 0) this.finishPartial(text.subarray(start, end));
+      else this.deliver(text, start, end, end - start);
+      start = end + 1;
+    }
+    this.extendPartial(text.subarray(start));
+  }
+
+  end(cut: boolean): void {
+    if (cut && this.partialLength > 0) {
+      const line = Buffer.concat(this.partial);
+      this.parser.salvage?.(this.scan.reset(line, 0, line.length));
+      loseLine(this.out, this.lines + 1, 'the input broke off inside this line', line, 'truncated');
+    } else {
+      this.finishPartial(this.decoder.end());
+    }
+    this.parser.end?.();
+  }
+
+  save(): SplitterState {
+    const { lines, partialLength } = this;
+    const partial = Buffer.concat(this.partial).toString('base64');
+    return { decoder: this.decoder.save(), lines, partial, partialLength, parser: this.parser.save?.() };
+  }
+
+  private extendPartial(piece: Buffer): void {
+    if (piece.length === 0) return;
+    this.partialLength += piece.length;
+    this.partial.push(Buffer.from(piece));
+    if (this.partialLength > this.maxLine) {
+      this.partial = [Buffer.concat(this.partial, Math.min(this.partialLength, EXCERPT_BYTES + 1))];
+    }
+  }
+
+  private finishPartial(piece: Buffer): void {
+    this.extendPartial(piece);
+    const line = Buffer.concat(this.partial);
+    const length = this.partialLength;
+    this.partial = [];
+    this.partialLength = 0;
+    this.deliver(line, 0, line.length, length);
+  }
+
+  private deliver(bytes: Buffer, start: number, end: number, fullLength: number): void {
+    this.lines++;
+    if (fullLength > this.maxLine) {
+      loseLine(this.out, this.lines, `longer than the limit of ${this.maxLine} bytes`, bytes.subarray(start, end));
+      return;
+    }
+    let last = end;
+    while (last > start && isWhiteSpace(bytes[last - 1])) last--;
+    if (last === start) return;
+    const problem = this.parser.line(this.scan.reset(bytes, start, last), this.lines);
+    if (problem !== undefined) loseLine(this.out, this.lines, problem, bytes.subarray(start, last));
+  }
+}
+
+function isWhiteSpace(code: number): boolean {
+  return code === SPACE || code === 0x0d || code === 0x09;
+}

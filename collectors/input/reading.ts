@@ -1,0 +1,108 @@
+import { z } from 'zod';
+import type { Batch } from '../../schemas/batch.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
+import { losses } from '../../schemas/tables/provenance.ts';
+import { Emitter, type EmitterState, type SourceInfo } from '../emitter.ts';
+import { type Format, formatOptions, type Parser } from '../format.ts';
+import { FORMATS } from '../formats.ts';
+import { detectFormat, HEAD_BYTES, unknownFormat } from './detect.ts';
+
+export const readOptions = z.object({
+  format: z
+    .enum(FORMATS.map(({ name }) => name))
+    .optional()
+    .describe('the format of the input (default: told from its content)'),
+  ...formatOptions.shape,
+});
+
+export interface ReadingState {
+  readonly format: string;
+  readonly emitter: EmitterState;
+  readonly parser: unknown;
+}
+
+interface ReadingSetup extends Omit<SourceInfo, 'format'> {
+  readonly options: z.output<typeof readOptions>;
+  /** Settle on a format at the first line that tells, since more may be long in coming. */
+  readonly live: boolean;
+}
+
+/** One input on its way to batches. Files, pipes and sockets all go through this. */
+export class Reading {
+  /** Absent until the format is known. */
+  parsing: { readonly out: Emitter; readonly parser: Parser } | undefined;
+  private readonly setup: ReadingSetup;
+  private head: Buffer = Buffer.alloc(0);
+  private firstLoss: string | undefined;
+  private ended = false;
+
+  constructor(setup: ReadingSetup, saved?: ReadingState) {
+    this.setup = setup;
+    const format = FORMATS.find(({ name }) => name === (saved?.format ?? setup.options.format));
+    if (format !== undefined) this.begin(format, saved);
+  }
+
+  write(chunk: Buffer): Batch[] {
+    if (this.parsing !== undefined) {
+      this.parsing.parser.write(chunk);
+    } else {
+      this.head = Buffer.concat([this.head, chunk]);
+      const whole = this.head.length >= HEAD_BYTES;
+      if (whole || this.setup.live) this.detect(whole);
+    }
+    return this.flush();
+  }
+
+  /** `cut` says that the input broke off or was stopped, and did not end by itself. */
+  end(cut: boolean): Batch[] {
+    const nothingToTell = this.head.length === 0 && (cut || this.setup.live);
+    if (this.parsing === undefined && !nothingToTell) this.detect(true);
+    this.ended = true;
+    this.parsing?.parser.end(cut);
+    this.parsing?.out.declare(null);
+    return this.flush();
+  }
+
+  /** The events that have begun and not ended: those that a copy of the parser adds if its input breaks off here. */
+  pending(): Batch[] {
+    if (this.ended || this.parsing === undefined) return [];
+    const rows = new Reading(this.setup, this.save()).end(true);
+    return rows.filter((batch) => batch.table.kind === 'event' && !batch.is(losses));
+  }
+
+  /** Throws unless the input held at least one readable event. */
+  requireRows(): void {
+    if (this.parsing === undefined || this.parsing.out.rowsRead > 0) return;
+    const { location, format } = this.parsing.out.info;
+    const why = this.firstLoss === undefined ? '' : ` (${this.firstLoss})`;
+    throw new HvscopeError('input', `${location}: nothing in it reads as ${format}${why}. Check the file and --format.`);
+  }
+
+  /** Nothing while the format is unknown: the input is then read again from its start. */
+  save(): ReadingState | undefined {
+    const { parsing } = this;
+    return parsing && { format: parsing.out.info.format, emitter: parsing.out.save(), parser: parsing.parser.save() };
+  }
+
+  private detect(whole: boolean): void {
+    const format = detectFormat(this.head, whole);
+    if (format !== undefined) this.begin(format).write(this.head);
+    else if (whole) throw unknownFormat(this.head, this.setup.location);
+  }
+
+  private begin(format: Format, saved?: ReadingState): Parser {
+    const out = new Emitter({ ...this.setup, format: format.name }, saved?.emitter);
+    this.parsing = { out, parser: format.parser(out, this.setup.options, saved?.parser) };
+    return this.parsing.parser;
+  }
+
+  private flush(): Batch[] {
+    const batches = this.parsing?.out.flush() ?? [];
+    for (const batch of batches) {
+      if (this.firstLoss !== undefined || !batch.is(losses)) continue;
+      const line = batch.columns.line?.get(0);
+      this.firstLoss = `${line ? `line ${line}: ` : ''}${batch.columns.detail?.get(0)}`;
+    }
+    return batches;
+  }
+}

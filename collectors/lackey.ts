@@ -1,0 +1,91 @@
+import type { BatchBuilder } from '../schemas/batch-builder.ts';
+import { WORD } from '../schemas/column.ts';
+import { NANOS_PER_SECOND, PAGE_BYTES } from '../schemas/quantities.ts';
+import { Access, pageSamples } from '../schemas/tables/pages.ts';
+import type { Emitter } from './emitter.ts';
+import { countMatches, type FormatOptions } from './format.ts';
+import { type LineParser, textFormat } from './input/lines.ts';
+import { byte, type Scanner } from './input/scanner.ts';
+import { setAddress } from './page-address.ts';
+
+interface LackeyState {
+  /** Instructions so far, which is the clock. */
+  instructions: number;
+  ipHigh: number;
+  ipLow: number;
+  pid: number | null;
+}
+
+export const lackey = textFormat<LackeyState>({
+  name: 'lackey',
+  summary: 'valgrind --tool=lackey --trace-mem=yes',
+  score: ({ lines }) => countMatches(lines, /^(I {2}| [LSM] )[0-9a-f]{8,16},\d+$|^==\d+== Lackey, /),
+  parser: (out, options, saved) => new LackeyParser(out, options, saved),
+});
+
+const ACCESS_OF_LETTER = new Uint8Array(256);
+ACCESS_OF_LETTER[byte('I')] = Access.execute;
+ACCESS_OF_LETTER[byte('L')] = Access.read;
+ACCESS_OF_LETTER[byte('S')] = Access.write;
+ACCESS_OF_LETTER[byte('M')] = Access.read | Access.write;
+
+const COMMA = byte(',');
+
+/** Lackey itself asserts that no access is larger than 512 bytes. */
+const MAX_ACCESS_BYTES = PAGE_BYTES;
+
+class LackeyParser implements LineParser {
+  private readonly samples: BatchBuilder<typeof pageSamples>;
+  private readonly period: number;
+  private readonly state: LackeyState;
+
+  constructor(out: Emitter, { rate = NANOS_PER_SECOND }: FormatOptions, saved?: LackeyState) {
+    out.declare('start', `Every access in user mode. There is no clock: times assume ${rate} instructions a second.`);
+    this.samples = out.rows(pageSamples);
+    this.period = NANOS_PER_SECOND / rate;
+    this.state = { instructions: 0, ipHigh: 0, ipLow: 0, pid: null, ...saved };
+  }
+
+  line(scan: Scanner): string | undefined {
+    scan.spaces();
+    const access = ACCESS_OF_LETTER[scan.peek()];
+    if (access === 0 || scan.has('SB ')) return this.remark(scan.text());
+    scan.at++;
+    const size = scan.spaces() > 0 && scan.hex() && scan.eat(COMMA) ? scan.decimal() : -1;
+    if (size < 0 || size > MAX_ACCESS_BYTES || !scan.done) return 'expected an access such as " L 04022e38,8"';
+
+    const { high, low } = scan;
+    if (access === Access.execute) {
+      this.state.instructions++;
+      this.state.ipHigh = high;
+      this.state.ipLow = low;
+    }
+    this.add(access, high, low);
+    const nextPage = low - (low % PAGE_BYTES) + PAGE_BYTES;
+    if (low + size > nextPage) this.add(access, nextPage === WORD ? high + 1 : high, nextPage);
+    return undefined;
+  }
+
+  save(): LackeyState {
+    return this.state;
+  }
+
+  private add(access: number, high: number, low: number): void {
+    const { instructions, ipHigh, ipLow, pid } = this.state;
+    const { columns } = this.samples;
+    const row = this.samples.add();
+    columns.ts.set(row, Math.round(Math.max(instructions - 1, 0) * this.period));
+    columns.access.set(row, access);
+    setAddress(columns, row, high, low);
+    if (instructions > 0) columns.ip.setWords(row, ipHigh, ipLow);
+    if (pid !== null) columns.pid.set(row, pid);
+  }
+
+  /** Valgrind's own lines, and the superblock marks of --trace-superblocks. */
+  private remark(line: string): string | undefined {
+    const remark = /^(?:==|--|\*\*)(\d{1,9})(?:==|--|\*\*)|^SB [0-9a-f]+$/.exec(line);
+    if (remark === null) return 'not a line of lackey or valgrind';
+    if (remark[1] !== undefined) this.state.pid ??= Number(remark[1]);
+    return undefined;
+  }
+}

@@ -1,0 +1,8 @@
+import type { Builders } from '../schemas/batch-builder.ts';
+import type { pageSamples } from '../schemas/tables/pages.ts';
+
+/** Sets a sample's `address`, given as two words, and the `page` that it falls in. */
+export function setAddress(columns: Builders<typeof pageSamples>, row: number, high: number, low: number): void {
+  columns.address.setWords(row, high, low);
+  columns.page.setWords(row, high >>> 12, (high << 20) | (low >>> 12));
+}

@@ -1,0 +1,131 @@
+import type { ColumnType } from './table.ts';
+
+/** 2^32: the weight of the high word of a 64-bit value. */
+export const WORD = 0x1_0000_0000;
+
+/** The buffers of one column, in Arrow's layout. */
+export interface ColumnBuffers {
+  /** The values, or the text of all rows end to end. Aligned for the column's type. */
+  readonly data: Uint8Array;
+  /** One bit a row, set where the row has a value. Absent when every row has. */
+  readonly validity?: Uint8Array;
+  /** For text: where each row starts in `data`, and where the last one ends. */
+  readonly offsets?: Int32Array;
+}
+
+abstract class BaseColumn<Value> implements ColumnBuffers {
+  readonly data: Uint8Array;
+  readonly validity: Uint8Array | undefined;
+
+  constructor({ data, validity }: ColumnBuffers) {
+    this.data = data;
+    this.validity = validity;
+  }
+
+  get byteLength(): number {
+    return this.data.length + (this.validity?.length ?? 0);
+  }
+
+  has(row: number): boolean {
+    return this.validity === undefined || (this.validity[row >>> 3] & (1 << (row & 7))) !== 0;
+  }
+
+  get(row: number): Value | null {
+    return this.has(row) ? this.value(row) : null;
+  }
+
+  protected abstract value(row: number): Value;
+}
+
+export const NUMBER_ARRAYS = { u8: Uint8Array, u32: Uint32Array, f64: Float64Array } as const;
+export type NumberType = keyof typeof NUMBER_ARRAYS;
+export type NumberArray = Uint8Array | Uint32Array | Float64Array;
+
+/** Values that a JavaScript number holds exactly. */
+export class NumberColumn extends BaseColumn<number> {
+  readonly values: NumberArray;
+
+  constructor(buffers: ColumnBuffers, type: NumberType) {
+    super(buffers);
+    const { buffer, byteOffset, length } = buffers.data;
+    const Values = NUMBER_ARRAYS[type];
+    this.values = new Values(buffer as ArrayBuffer, byteOffset, length / Values.BYTES_PER_ELEMENT);
+  }
+
+  protected value(row: number): number {
+    return this.values[row];
+  }
+}
+
+/** 64-bit integers. Hot paths read them as two 32-bit words, since each BigInt is an allocation. */
+export class WideColumn extends BaseColumn<bigint> {
+  readonly signed: boolean;
+  private readonly words: Uint32Array;
+
+  constructor(buffers: ColumnBuffers, signed: boolean) {
+    super(buffers);
+    this.signed = signed;
+    this.words = new Uint32Array(buffers.data.buffer, buffers.data.byteOffset, buffers.data.length / 4);
+  }
+
+  /** The high word, negative where the value is. */
+  high(row: number): number {
+    const word = this.words[2 * row + 1];
+    return this.signed ? word | 0 : word;
+  }
+
+  low(row: number): number {
+    return this.words[2 * row];
+  }
+
+  /** Exact up to 2^53, which covers page numbers and counts, but not addresses or Unix nanoseconds. */
+  number(row: number): number {
+    return this.high(row) * WORD + this.low(row);
+  }
+
+  protected value(row: number): bigint {
+    return (BigInt(this.high(row)) << 32n) + BigInt(this.low(row));
+  }
+}
+
+/** Text. Each row is valid UTF-8. */
+export class TextColumn extends BaseColumn<string> {
+  readonly offsets: Int32Array;
+
+  constructor(buffers: ColumnBuffers) {
+    super(buffers);
+    if (buffers.offsets === undefined) throw new TypeError('a text column needs offsets');
+    this.offsets = buffers.offsets;
+  }
+
+  override get byteLength(): number {
+    return super.byteLength + this.offsets.byteLength;
+  }
+
+  protected value(row: number): string {
+    const start = this.offsets[row];
+    return Buffer.from(this.data.buffer, this.data.byteOffset + start, this.offsets[row + 1] - start).toString();
+  }
+}
+
+export type Column = NumberColumn | WideColumn | TextColumn;
+
+export type ColumnOf<Type extends ColumnType> = Type extends 'text'
+  ? TextColumn
+  : Type extends NumberType
+    ? NumberColumn
+    : WideColumn;
+
+/** Wraps buffers as a column, without copying. */
+export function makeColumn(type: ColumnType, buffers: ColumnBuffers): Column {
+  switch (type) {
+    case 'text':
+      return new TextColumn(buffers);
+    case 'i64':
+    case 'u64':
+    case 'address':
+      return new WideColumn(buffers, type === 'i64');
+    default:
+      return new NumberColumn(buffers, type);
+  }
+}

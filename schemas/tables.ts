@@ -1,0 +1,35 @@
+import type { Table } from './table.ts';
+import {
+  memorySlots,
+  pageSamples,
+  pageTemperature,
+  regionTemperature,
+  samplerSettings,
+  temperatureSettings,
+  workingSet,
+} from './tables/pages.ts';
+import { losses, sources } from './tables/provenance.ts';
+import { syscalls } from './tables/syscalls.ts';
+
+/** Every stored table. Reference tables come first, which is the order in which rows are replayed. */
+export const TABLES: readonly Table[] = [
+  sources,
+  temperatureSettings,
+  losses,
+  syscalls,
+  memorySlots,
+  samplerSettings,
+  pageSamples,
+  pageTemperature,
+  regionTemperature,
+  workingSet,
+];
+
+export function findTable(name: string): Table | undefined {
+  return TABLES.find((table) => table.name === name);
+}
+
+/** Whether a column of this name holds addresses. Query results are shown by this, as SQL has no address type. */
+export function isAddressColumn(name: string): boolean {
+  return TABLES.some((table) => table.columns[name]?.type === 'address');
+}

@@ -1,0 +1,15 @@
+import { optional, required } from '../table.ts';
+
+export const source = required('text', 'The source of the row. See `sources`.');
+
+export const eventColumns = {
+  ts: optional('i64', 'Nanoseconds since the `origin` of the source.'),
+  source,
+  seq: required('i64', "Counts the source's events in this table from 0, in the order in which they began."),
+};
+
+export const taskColumns = {
+  pid: optional('u32', 'Process id.'),
+  tid: optional('u32', 'Thread id.'),
+  core: optional('u32', 'Logical processor.'),
+};
