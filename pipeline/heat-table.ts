@@ -19,7 +19,8 @@ export class HeatTable {
   /** Keys are stored plus one, so that zeroed memory is empty. */
   private slots = new Float64Array(MIN_SLOTS * STRIDE);
   private shift = 32 - Math.log2(MIN_SLOTS);
-  private touchedSlots = new Int32Array(MIN_SLOTS);
+  /** Two numbers for each key touched: its slot, and the `seq` of its first sample. */
+  private touches = new Float64Array(2 * MIN_SLOTS);
   /** The natural logarithm of the factor by which one window cools. */
   private readonly cooling: number;
 
@@ -28,7 +29,7 @@ export class HeatTable {
   }
 
   /** Counts one sample, whose `heat` has been cooled to the end of `window` already. */
-  add(key: number, heat: number, window: number): void {
+  add(key: number, heat: number, window: number, seq: number): void {
     const { slots } = this;
     const at = this.find(key + 1);
     if (slots[at + SAMPLES] > 0) {
@@ -43,17 +44,18 @@ export class HeatTable {
     slots[at + HEAT] = this.heatAt(at, window) + heat;
     slots[at + WINDOW] = window;
     slots[at + SAMPLES] = 1;
-    if (this.touched === this.touchedSlots.length) this.growTouched();
-    this.touchedSlots[this.touched++] = at;
+    if (2 * this.touched === this.touches.length) this.growTouches();
+    this.touches[2 * this.touched] = at;
+    this.touches[2 * this.touched++ + 1] = seq;
     if (this.size > (slots.length / STRIDE) * MAX_LOAD) this.resize(2 * (slots.length / STRIDE));
   }
 
   /** Visits the keys touched in the open window, in the order of their first samples, and closes it. */
-  closeWindow(visit: (key: number, temperature: number, samples: number) => void): void {
+  closeWindow(visit: (key: number, temperature: number, samples: number, firstSeq: number) => void): void {
     const { slots } = this;
     for (let i = 0; i < this.touched; i++) {
-      const at = this.touchedSlots[i];
-      visit(slots[at + KEY] - 1, slots[at + HEAT], slots[at + SAMPLES]);
+      const at = this.touches[2 * i];
+      visit(slots[at + KEY] - 1, slots[at + HEAT], slots[at + SAMPLES], this.touches[2 * i + 1]);
       slots[at + SAMPLES] = 0;
     }
     this.touched = 0;
@@ -68,7 +70,7 @@ export class HeatTable {
     const roomy = Math.max(MIN_SLOTS, 2 ** Math.ceil(Math.log2(4 * this.size)));
     if (roomy < slots.length / STRIDE) {
       this.resize(roomy);
-      this.touchedSlots = new Int32Array(MIN_SLOTS);
+      this.touches = new Float64Array(2 * MIN_SLOTS);
     }
   }
 
@@ -113,12 +115,12 @@ export class HeatTable {
       const to = this.find(old[from + KEY]);
       for (let field = 0; field < STRIDE; field++) this.slots[to + field] = old[from + field];
     }
-    for (let i = 0; i < this.touched; i++) this.touchedSlots[i] = this.find(old[this.touchedSlots[i] + KEY]);
+    for (let i = 0; i < this.touched; i++) this.touches[2 * i] = this.find(old[this.touches[2 * i] + KEY]);
   }
 
-  private growTouched(): void {
-    const larger = new Int32Array(2 * this.touchedSlots.length);
-    larger.set(this.touchedSlots);
-    this.touchedSlots = larger;
+  private growTouches(): void {
+    const larger = new Float64Array(2 * this.touches.length);
+    larger.set(this.touches);
+    this.touches = larger;
   }
 }

@@ -17,8 +17,8 @@ export const temperatureOptions = z.object({
 });
 
 export type TemperatureOptions = z.input<typeof temperatureOptions> & {
-  /** Sources whose temperatures were computed elsewhere. Those whose `temperature_settings` pass by are added. */
-  readonly except?: Iterable<string>;
+  /** Picks sources to leave alone. So is any whose `temperature_settings` pass by, as it was measured elsewhere. */
+  readonly except?: (source: Source) => boolean;
 };
 
 /**
@@ -37,12 +37,12 @@ export function temperature(options: TemperatureOptions = {}): MonoTypeOperatorF
   return (batches) =>
     defer(() => {
       const thermometers = new Map<string, Thermometer>();
-      const excepted = new Set(options.except);
+      const measuredElsewhere = new Set<string>();
 
       const measure = (batch: Batch): Batch[] => {
         const { source } = batch;
-        if (batch.is(temperatureSettings)) excepted.add(source.id);
-        if (!batch.is(pageSamples) || excepted.has(source.id)) return [batch];
+        if (batch.is(temperatureSettings)) measuredElsewhere.add(source.id);
+        if (!batch.is(pageSamples) || measuredElsewhere.has(source.id) || options.except?.(source)) return [batch];
         const known = thermometers.get(source.id);
         const thermometer = known ?? new Thermometer(source, settings);
         thermometers.set(source.id, thermometer);

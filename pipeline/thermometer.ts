@@ -3,13 +3,7 @@ import { BatchBuilder } from '../schemas/batch-builder.ts';
 import { WORD } from '../schemas/column.ts';
 import type { WideBuilder } from '../schemas/column-builder.ts';
 import { PAGE_BYTES, REGION_PAGES } from '../schemas/quantities.ts';
-import {
-  Access,
-  type pageSamples,
-  pageTemperature,
-  regionTemperature,
-  workingSet,
-} from '../schemas/tables/pages.ts';
+import { Access, type pageSamples, pageTemperature, regionTemperature, workingSet } from '../schemas/tables/pages.ts';
 import { HeatTable } from './heat-table.ts';
 
 export interface HeatSettings {
@@ -31,6 +25,8 @@ interface AddressSpace {
   readonly space: number;
   readonly pages: HeatTable;
   readonly regions: HeatTable;
+  /** Its first sample in the open window. */
+  firstSeq: number;
 }
 
 type WindowRows = BatchBuilder<typeof pageTemperature> | BatchBuilder<typeof regionTemperature>;
@@ -82,6 +78,7 @@ export class Thermometer {
         this.openWindow(ts.get(row) as bigint);
         current = undefined;
       }
+      this.lastSeq = seq.number(row);
       const rowPid = pid?.has(row) ? pid.values[row] : UNKNOWN;
       const rowSpace = space?.has(row) ? space.values[row] : UNKNOWN;
       if (current?.pid !== rowPid || current.space !== rowSpace) current = this.touch(rowPid, rowSpace);
@@ -89,9 +86,8 @@ export class Thermometer {
       const weight = this.weightOfAccess[access?.has(row) ? access.values[row] & 7 : 0];
       const heat = weight * Math.exp(this.sinceEnd(ts.high(row), ts.low(row)) * perNanosecond);
       const key = page.number(row);
-      current.pages.add(key, heat, this.window);
-      current.regions.add(Math.floor(key / REGION_PAGES), heat, this.window);
-      this.lastSeq = seq.number(row);
+      current.pages.add(key, heat, this.window, this.lastSeq);
+      current.regions.add(Math.floor(key / REGION_PAGES), heat, this.window, this.lastSeq);
     }
     return this.flush();
   }
@@ -126,17 +122,20 @@ export class Thermometer {
     let found = ofProcess.get(space);
     if (found === undefined) {
       const cooling = (-Math.LN2 * this.settings.window) / this.settings.halfLife;
-      found = { pid, space, pages: new HeatTable(cooling), regions: new HeatTable(cooling) };
+      found = { pid, space, pages: new HeatTable(cooling), regions: new HeatTable(cooling), firstSeq: UNKNOWN };
       ofProcess.set(space, found);
     }
-    if (found.pages.touched === 0) this.touchedSpaces.push(found);
+    if (found.pages.touched === 0) {
+      found.firstSeq = this.lastSeq;
+      this.touchedSpaces.push(found);
+    }
     return found;
   }
 
   private closeWindow(): void {
     const { columns } = this.workingSetRows;
     for (const space of this.touchedSpaces) {
-      const row = this.addWindowRow(this.workingSetRows, space);
+      const row = this.addWindowRow(this.workingSetRows, space, space.firstSeq);
       columns.pages.set(row, space.pages.touched);
       columns.bytes.set(row, space.pages.touched * PAGE_BYTES);
       columns.regions.set(row, space.regions.touched);
@@ -151,8 +150,8 @@ export class Thermometer {
   private writeHeat(space: AddressSpace, heat: HeatTable, rows: WindowRows, keys: WideBuilder): number {
     const { temperature, samples } = rows.columns;
     let total = 0;
-    heat.closeWindow((key, value, count) => {
-      const row = this.addWindowRow(rows, space);
+    heat.closeWindow((key, value, count, firstSeq) => {
+      const row = this.addWindowRow(rows, space, firstSeq);
       keys.set(row, key);
       temperature.set(row, value);
       samples.set(row, count);
@@ -161,8 +160,12 @@ export class Thermometer {
     return total;
   }
 
-  private addWindowRow(rows: WindowRows | BatchBuilder<typeof workingSet>, { pid, space }: AddressSpace): number {
-    const row = rows.add();
+  private addWindowRow(
+    rows: WindowRows | BatchBuilder<typeof workingSet>,
+    { pid, space }: AddressSpace,
+    seq: number,
+  ): number {
+    const row = rows.add(seq);
     rows.columns.window_end.setWords(row, this.endHigh, this.endLow);
     if (pid !== UNKNOWN) rows.columns.pid.set(row, pid);
     if (space !== UNKNOWN) rows.columns.space.set(row, space);

@@ -14,10 +14,10 @@ import {
   Utf8,
 } from 'apache-arrow';
 import type { Batch } from './batch.ts';
-import { type ColumnBuffers, TextColumn } from './column.ts';
+import type { ColumnBuffers } from './column.ts';
 import { COLUMN_TYPES, type ColumnType, type Table } from './table.ts';
 
-const ARROW_TYPES: Record<ColumnType, DataType> = {
+export const ARROW_TYPES: Record<ColumnType, DataType> = {
   u8: new Uint8(),
   u32: new Uint32(),
   i64: new Int64(),
@@ -28,22 +28,23 @@ const ARROW_TYPES: Record<ColumnType, DataType> = {
 };
 
 /** The key of the schema metadata that names the table. */
-export const TABLE_KEY = 'hvscope.table';
+const TABLE_KEY = 'hvscope.table';
 
-export function arrowSchema(table: Table): Schema {
-  const fields = Object.entries(table.columns).map(
-    ([name, { type, nullable }]) => new Field(name, ARROW_TYPES[type], nullable),
+export function arrowSchema(table: Table, names: readonly string[] = Object.keys(table.columns)): Schema {
+  const fields = names.map(
+    (name) => new Field(name, ARROW_TYPES[table.columns[name].type], table.columns[name].nullable),
   );
   return new Schema(fields, new Map([[TABLE_KEY, table.name]]));
 }
 
-/** A batch with all its table's columns, as apache-arrow holds one. The buffers are shared, not copied. */
-export function toRecordBatch(batch: Batch): RecordBatch {
-  const children = Object.entries(batch.table.columns).map(([name, { type }]) => {
+/** A batch as apache-arrow holds one, by default with all its table's columns. The buffers are shared, not copied. */
+export function toRecordBatch(batch: Batch, names: readonly string[] = Object.keys(batch.table.columns)): RecordBatch {
+  const children = names.map((name) => {
+    const { type } = batch.table.columns[name];
     const buffers = name === 'source' ? repeated(batch.source.id, batch.rows) : batch.columns[name];
     return arrowData(type, batch.rows, buffers ?? allNull(type, batch.rows));
   });
-  const schema = arrowSchema(batch.table);
+  const schema = arrowSchema(batch.table, names);
   return new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length: batch.rows, children }));
 }
 
@@ -56,7 +57,7 @@ function arrowData(type: ColumnType, length: number, { data, validity, offsets }
 function repeated(text: string, rows: number): ColumnBuffers {
   const width = Buffer.byteLength(text);
   const offsets = new Int32Array(rows + 1).map((_, row) => row * width);
-  return new TextColumn({ data: Buffer.alloc(rows * width, text), offsets });
+  return { data: Buffer.alloc(rows * width, text), offsets };
 }
 
 function allNull(type: ColumnType, rows: number): ColumnBuffers {

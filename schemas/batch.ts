@@ -7,8 +7,8 @@ export interface Source {
   /** The value of the `source` column. */
   readonly id: string;
   readonly flow: Flow;
-  /** Set where the rows were first stored by another hvscope, so that some may arrive twice. */
-  readonly forwarded?: boolean;
+  /** Set where rows may arrive twice, as those from another hvscope do. A capture then keeps only the first. */
+  readonly mayRepeat?: boolean;
 }
 
 /** What a live source holds that no batch has carried yet. */

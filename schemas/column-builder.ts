@@ -1,7 +1,6 @@
-import { isAscii, isUtf8 } from 'node:buffer';
 import { type ColumnBuffers, NUMBER_ARRAYS, type NumberArray, type NumberType, WORD } from './column.ts';
 import type { ColumnType } from './table.ts';
-import { copyBytes, escapeInvalidUtf8 } from './text-bytes.ts';
+import { copyBytes, escapeInvalidUtf8, everyRowIsUtf8 } from './text-bytes.ts';
 
 const FIRST_CAPACITY = 64;
 
@@ -178,11 +177,6 @@ function allSet(bits: Uint8Array, count: number): boolean {
   const whole = count >>> 3;
   for (let i = 0; i < whole; i++) if (bits[i] !== 0xff) return false;
   return (count & 7) === 0 || bits[whole] === (1 << (count & 7)) - 1;
-}
-
-function everyRowIsUtf8(data: Uint8Array, offsets: Int32Array): boolean {
-  // Valid as a whole is not enough: a character might straddle two rows.
-  return isAscii(data) || (isUtf8(data) && offsets.every((start) => (data[start] & 0xc0) !== 0x80));
 }
 
 function escapeRows(data: Uint8Array, offsets: Int32Array): ColumnBuffers {

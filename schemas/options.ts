@@ -6,7 +6,9 @@ import { formatSize, parseDuration, parseSize } from './quantities.ts';
 export function parseOptions<Schema extends z.ZodType>(schema: Schema, options: unknown): z.output<Schema> {
   const checked = schema.safeParse(options);
   if (checked.success) return checked.data;
-  const problems = checked.error.issues.map(({ path, message }) => (path.length ? `${path.join('.')}: ` : '') + message);
+  const problems = checked.error.issues.map(
+    ({ path, message }) => (path.length ? `${path.join('.')}: ` : '') + message,
+  );
   throw new HvscopeError('usage', problems.join('\n'));
 }
 

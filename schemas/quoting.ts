@@ -23,3 +23,9 @@ export function shellWord(text: string): string {
   if (/^[\w@%+=:,./-]+$/.test(text)) return text;
   return process.platform === 'win32' ? `"${text}"` : `'${text.replaceAll("'", "'\\''")}'`;
 }
+
+/** DuckDB has no hexadecimal numbers: it reads `0xff` as 0 named `xff`. This says so if the SQL has one. */
+export function hexadecimalHint(sql: string): string | undefined {
+  const [number] = /\b0x[0-9a-f]+\b/i.exec(sql.replace(/'[^']*'|"[^"]*"|--.*|\/\*[\s\S]*?\*\//g, ' ')) ?? [];
+  return number && `DuckDB does not read ${number} as a number. Write '${number}'::UBIGINT.`;
+}

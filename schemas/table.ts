@@ -33,7 +33,9 @@ export type ColumnSpecs = Readonly<Record<string, ColumnSpec>>;
 /**
  * - `event`: something that happened.
  * - `summary`: computed from events.
- * - `reference`: needed to understand the other rows of a source, so it comes before them and is never expired.
+ * - `reference`: one row a source, needed to understand its other rows. It comes before them and never expires.
+ *
+ * `source` and `seq` identify a row of the first two kinds.
  */
 export type TableKind = 'event' | 'summary' | 'reference';
 
@@ -42,8 +44,6 @@ export interface Table<Columns extends ColumnSpecs = ColumnSpecs> {
   readonly name: string;
   readonly kind: TableKind;
   readonly doc: string;
-  /** The columns that identify a row. */
-  readonly key: readonly string[];
   /** Add at the end only: a stored segment records how many columns it has, not which. */
   readonly columns: Columns;
 }
@@ -53,10 +53,8 @@ export type Value<Spec extends ColumnSpec> = ValueTypes[Spec['type']] | (true ex
 /** One row as an object. For tests and rare events: hot paths work on columns. */
 export type Row<T extends Table> = { -readonly [Name in keyof T['columns']]: Value<T['columns'][Name]> };
 
-export function defineTable<Columns extends ColumnSpecs>(
-  table: Omit<Table<Columns>, 'key'> & { readonly key?: readonly (keyof Columns & string)[] },
-): Table<Columns> {
-  return { key: table.kind === 'event' ? ['source', 'seq'] : ['source'], ...table };
+export function defineTable<Columns extends ColumnSpecs>(table: Table<Columns>): Table<Columns> {
+  return table;
 }
 
 export function required<Type extends ColumnType>(type: Type, doc: string): ColumnSpec<Type, false> {

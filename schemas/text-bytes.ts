@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 
 /** Up to this length a loop is faster than `set`, which needs a view to be allocated first. */
 const SHORT_COPY = 96;
@@ -9,6 +9,11 @@ export function copyBytes(from: Uint8Array, start: number, end: number, to: Uint
     return;
   }
   for (let i = start, j = at; i < end; i++, j++) to[j] = from[i];
+}
+
+export function everyRowIsUtf8(data: Uint8Array, offsets: Int32Array): boolean {
+  // Valid as a whole is not enough: a character might straddle two rows.
+  return isAscii(data) || (isUtf8(data) && offsets.every((start) => (data[start] & 0xc0) !== 0x80));
 }
 
 /** Writes each byte that is not part of a UTF-8 character as `\xNN`: no code page is guessed and no byte is lost. */

@@ -63,11 +63,10 @@ export const temperatureSettings = defineTable({
 const windowColumns = {
   window_end: required('i64', "The end of the window, on the source's clock. A sample at this time is in the next."),
   source,
+  seq: required('i64', 'The `seq` of the first of its samples.'),
   pid: taskColumns.pid,
   space,
 };
-
-const windowKey = ['source', 'window_end', 'pid', 'space'] as const;
 
 const heatColumns = {
   temperature: required('f64', 'At `window_end`, from all samples so far.'),
@@ -78,7 +77,6 @@ export const pageTemperature = defineTable({
   name: 'page_temperature',
   kind: 'summary',
   doc: 'A 4 KiB page touched in a window.',
-  key: [...windowKey, 'page'],
   columns: { ...windowColumns, page, ...heatColumns },
 });
 
@@ -86,7 +84,6 @@ export const regionTemperature = defineTable({
   name: 'region_temperature',
   kind: 'summary',
   doc: 'A 2 MiB region touched in a window.',
-  key: [...windowKey, 'region'],
   columns: { ...windowColumns, region: required('u64', 'The address shifted right by 21 bits.'), ...heatColumns },
 });
 
@@ -94,7 +91,6 @@ export const workingSet = defineTable({
   name: 'working_set',
   kind: 'summary',
   doc: 'What one address space touched in a window. A window without samples has no row.',
-  key: windowKey,
   columns: {
     ...windowColumns,
     bytes: required('i64', 'The size of the pages touched.'),

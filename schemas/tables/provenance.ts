@@ -29,6 +29,9 @@ export const LOSS_REASONS = {
   suspected_overflow: "The driver's queue was found full. It does not count what it drops.",
   read_failed: 'A read from the driver failed and took events with it.',
   backpressure: 'hvscope drained the driver but could not store its events fast enough.',
+  damaged: 'A stored file failed its checksum, and was set aside.',
+  expired: 'Retention removed rows that an output had not been given.',
+  interrupted: 'The writer died while this source was open. What it had read and not yet stored is gone.',
 } as const;
 
 export type LossReason = keyof typeof LOSS_REASONS;

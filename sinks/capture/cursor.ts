@@ -1,0 +1,58 @@
+import { mkdir, readdir, readFile } from 'node:fs/promises';
+import { crc32 } from 'node:zlib';
+import { z } from 'zod';
+import { failure, systemCode } from '../../schemas/errors.ts';
+import { type Layout, PRIVATE_FOLDER, replaceFile } from './layout.ts';
+
+/** An output's name is part of a file name, on every system. */
+export const OUTPUT_NAME = /^[A-Za-z0-9][\w-]{0,63}$/;
+
+/** For each table, the position of the first row that is still to be delivered. */
+export type Positions = Readonly<Record<string, number>>;
+
+const cursorSchema = z.looseObject({
+  id: z.string(),
+  positions: z.record(z.string(), z.int().nonnegative()),
+  /** How often retention has overtaken it. */
+  gaps: z.int().nonnegative(),
+});
+
+/** How far an output has got. */
+export type Cursor = z.output<typeof cursorSchema>;
+
+/** The file is one line: the CRC-32 of the JSON in hexadecimal, a space and the JSON. */
+export async function writeCursor(layout: Layout, output: string, cursor: Cursor): Promise<void> {
+  const json = JSON.stringify(cursor);
+  try {
+    await mkdir(layout.folder('cursors'), { recursive: true, mode: PRIVATE_FOLDER });
+    await replaceFile(layout.cursor(output), line(json));
+  } catch (error) {
+    throw failure('capture', `cannot write ${layout.cursor(output)}`, error);
+  }
+}
+
+export async function readCursor(layout: Layout, output: string): Promise<Cursor | 'missing' | 'damaged'> {
+  const path = layout.cursor(output);
+  try {
+    const text = await readFile(path, 'utf8');
+    const json = text.slice(9, -1);
+    return text === line(json) ? cursorSchema.parse(JSON.parse(json)) : 'damaged';
+  } catch (error) {
+    const code = systemCode(error);
+    if (code === 'ENOENT') return 'missing';
+    if (code === undefined || code === 'EIO') return 'damaged';
+    throw failure('capture', `cannot read ${path}`, error);
+  }
+}
+
+/** Every intact cursor, whether or not its output is still configured. */
+export async function readCursors(layout: Layout): Promise<Cursor[]> {
+  const files = await readdir(layout.folder('cursors')).catch(() => []);
+  const names = files.filter((file) => file.endsWith('.cursor')).map((file) => file.slice(0, -'.cursor'.length));
+  const cursors = await Promise.all(names.map((name) => readCursor(layout, name)));
+  return cursors.filter((cursor) => typeof cursor === 'object');
+}
+
+function line(json: string): string {
+  return `${crc32(json).toString(16).padStart(8, '0')} ${json}\n`;
+}

@@ -1,0 +1,89 @@
+import { constants, lstatSync } from 'node:fs';
+import { type FileHandle, open, rename } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { HvscopeError } from '../../schemas/errors.ts';
+
+/** Captures hold what a monitored machine did, so they are for their owner alone. */
+export const PRIVATE_FILE = 0o600;
+export const PRIVATE_FOLDER = 0o700;
+
+/** The paths in a capture. They are made from numbers and checked names only: no file in it can name a path. */
+export class Layout {
+  readonly root: string;
+
+  constructor(path: string) {
+    this.root = resolve(path);
+  }
+
+  get manifest(): string {
+    return this.path('manifest.json');
+  }
+
+  get lock(): string {
+    return this.path('lock');
+  }
+
+  folder(name: 'journal' | 'staging' | 'cursors' | 'damaged'): string {
+    return this.path(name);
+  }
+
+  segments(table?: string): string {
+    return table === undefined ? this.path('segments') : this.path('segments', table);
+  }
+
+  segment(table: string, id: number): string {
+    return this.path('segments', table, `${numbered(id)}.parquet`);
+  }
+
+  journal(id: number): string {
+    return this.path('journal', `${numbered(id)}.journal`);
+  }
+
+  cursor(output: string): string {
+    return this.path('cursors', `${output}.cursor`);
+  }
+
+  /** Refuses links, which could lead out of the capture, and devices and pipes, which could block for ever. */
+  path(...names: string[]): string {
+    let path = this.root;
+    for (const name of names) {
+      path = join(path, name);
+      const stats = lstatSync(path, { throwIfNoEntry: false });
+      if (stats === undefined || stats.isFile() || stats.isDirectory()) continue;
+      throw new HvscopeError(
+        'capture',
+        `${path} is a link or a special file, and a capture may hold only plain files. Replace it with the file that it stands for, if you trust it.`,
+      );
+    }
+    return path;
+  }
+}
+
+function numbered(id: number): string {
+  return String(id).padStart(8, '0');
+}
+
+/** Replaces a file so that a crash leaves either the old content or the new. */
+export async function replaceFile(path: string, content: string | Uint8Array): Promise<void> {
+  const draft = `${path}.new`;
+  const flags = constants.O_WRONLY | constants.O_CREAT | constants.O_TRUNC | constants.O_NOFOLLOW;
+  await using(await open(draft, flags, PRIVATE_FILE), async (file) => {
+    await file.writeFile(content);
+    await file.sync();
+  });
+  await rename(draft, path);
+  await syncFolder(dirname(path));
+}
+
+/** Makes the names in a folder durable. Windows cannot open a folder, and journals names by itself. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform !== 'win32') await using(await open(path, 'r'), (folder) => folder.sync());
+}
+
+export async function using<Result>(file: FileHandle, use: (file: FileHandle) => Promise<Result>): Promise<Result> {
+  try {
+    return await use(file);
+  } finally {
+    await file.close();
+  }
+}

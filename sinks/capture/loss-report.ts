@@ -1,0 +1,29 @@
+import { createHash } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Batch } from '../../schemas/batch.ts';
+import { BatchBuilder } from '../../schemas/batch-builder.ts';
+import { Flow } from '../../schemas/flow.ts';
+import { type LossReason, losses, sources } from '../../schemas/tables/provenance.ts';
+import type { Store } from './store.ts';
+
+/** A loss in the capture itself, or between it and an output. */
+export interface LossReport {
+  /** The `name` of the source that it is filed under. */
+  readonly name: string;
+  /** With `seq`, identifies the loss, so that it is counted once even if a crash has it reported twice. */
+  readonly about: string;
+  readonly seq?: number;
+  readonly reason: LossReason;
+  readonly count?: number;
+  readonly detail: string;
+}
+
+export function lossBatches({ layout, manifest }: Store, { name, about, seq = 0, ...loss }: LossReport): Batch[] {
+  const tag = createHash('sha256').update(`${manifest.id} ${about}`).digest('hex').slice(0, 12);
+  const source = { id: `${name}#${tag}`, flow: new Flow(), mayRepeat: true };
+  const sourceRow = new BatchBuilder(sources, source);
+  sourceRow.addRow({ name, format: 'capture', host: hostname(), location: layout.root, origin: 'unix' });
+  const lossRow = new BatchBuilder(losses, source);
+  lossRow.addRow({ ...loss, seq, ts: BigInt(Date.now()) * 1_000_000n });
+  return [...sourceRow.flush(), ...lossRow.flush()];
+}

@@ -1,0 +1,112 @@
+import { setImmediate } from 'node:timers/promises';
+import { type DuckDBAppender, type DuckDBConnection, DuckDBDataChunk } from '@duckdb/node-api';
+import duckdb from '@duckdb/node-bindings';
+import type { Batch } from '../../schemas/batch.ts';
+import { type Column, TextColumn } from '../../schemas/column.ts';
+import { sqlName, sqlString } from '../../schemas/quoting.ts';
+import { bufferedColumns, COLUMN_TYPES, type ColumnSpec, type Table } from '../../schemas/table.ts';
+import { selectList } from './engine.ts';
+import { CHUNK_ROWS, writeStrings } from './strings.ts';
+
+const ALL_NULL = new Uint8Array(CHUNK_ROWS / 8);
+/** The appender blocks the thread, so it pauses this often for sockets and drivers to be served. */
+const ROWS_BETWEEN_PAUSES = 32 * CHUNK_ROWS;
+
+/**
+ * Copies batches into the temporary table `name`, a vector at a time, and returns the select list that gives all the
+ * table's columns from it. `source` is stored as an ENUM: cast it where a user will see its type.
+ */
+export async function stage(
+  connection: DuckDBConnection,
+  name: string,
+  table: Table,
+  batches: readonly Batch[],
+): Promise<string> {
+  const present = bufferedColumns(table).filter(([column]) => batches.some((batch) => batch.columns[column]));
+  const sources = new Map([...new Set(batches.map((batch) => batch.source.id))].map((id, code) => [id, code]));
+  const definitions = present.map(([column, { type }]) => `, ${sqlName(column)} ${COLUMN_TYPES[type].sql}`).join('');
+  const sourceType = `ENUM(${[...sources.keys()].map(sqlString).join(', ')})`;
+  await connection.run(`CREATE OR REPLACE TEMP TABLE ${sqlName(name)} (source ${sourceType}${definitions})`);
+
+  const appender = await connection.createAppender(name, 'main', 'temp');
+  try {
+    await appendAll(appender, present, sources, batches);
+  } finally {
+    appender.closeSync();
+  }
+  const names = new Set(['source', ...present.map(([column]) => column)]);
+  return selectList(table, (column) => names.has(column)).replace('"source"::VARCHAR', '"source"');
+}
+
+/** Lends a query for the rows of the batches. */
+export async function withStaged<Result>(
+  connection: DuckDBConnection,
+  table: Table,
+  batches: readonly Batch[],
+  use: (query: string) => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await use(`SELECT ${await stage(connection, 'staged', table, batches)} FROM staged`);
+  } finally {
+    // Closing the connection would not free the table until its results are garbage collected.
+    await connection.run('DROP TABLE IF EXISTS staged');
+  }
+}
+
+async function appendAll(
+  appender: DuckDBAppender,
+  columns: readonly [string, ColumnSpec][],
+  sources: ReadonlyMap<string, number>,
+  batches: readonly Batch[],
+): Promise<void> {
+  const chunk = DuckDBDataChunk.create(Array.from({ length: appender.columnCount }, (_, i) => appender.columnType(i)));
+  const vectors = Array.from({ length: appender.columnCount }, (_, i) => duckdb.data_chunk_get_vector(chunk.chunk, i));
+  const codes = new (sources.size <= 0xff ? Uint8Array : sources.size <= 0xffff ? Uint16Array : Uint32Array)(
+    CHUNK_ROWS,
+  );
+  let sincePause = 0;
+
+  for (const batch of batches) {
+    codes.fill(sources.get(batch.source.id) ?? 0);
+    for (let start = 0; start < batch.rows; start += CHUNK_ROWS) {
+      const count = Math.min(CHUNK_ROWS, batch.rows - start);
+      chunk.reset();
+      duckdb.copy_data_to_vector(vectors[0], 0, codes.buffer, 0, codes.byteLength);
+      for (const [index, [name, { type }]] of columns.entries()) {
+        writeVector(vectors[index + 1], batch.columns[name], COLUMN_TYPES[type].width, start, count);
+      }
+      chunk.rowCount = count;
+      appender.appendDataChunk(chunk);
+      sincePause += count;
+      if (sincePause < ROWS_BETWEEN_PAUSES) continue;
+      sincePause = 0;
+      await setImmediate();
+    }
+  }
+}
+
+/** DuckDB lays out fixed-width values and validity bits as Arrow does, so both are plain copies. */
+function writeVector(
+  vector: duckdb.Vector,
+  column: Column | undefined,
+  width: number,
+  start: number,
+  count: number,
+): void {
+  if (column instanceof TextColumn) {
+    writeStrings(vector, column, start, count);
+  } else if (column !== undefined) {
+    const { buffer, byteOffset } = column.data;
+    duckdb.copy_data_to_vector(vector, 0, buffer as ArrayBuffer, byteOffset + start * width, count * width);
+  }
+  const validity = column === undefined ? ALL_NULL : column.validity?.subarray(start / 8);
+  if (validity === undefined) return;
+  duckdb.vector_ensure_validity_writable(vector);
+  duckdb.copy_data_to_vector_validity(
+    vector,
+    0,
+    validity.buffer as ArrayBuffer,
+    validity.byteOffset,
+    (count + 7) >>> 3,
+  );
+}
