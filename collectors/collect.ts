@@ -1,4 +1,4 @@
-import { defer, finalize, from, type Observable } from 'rxjs';
+import { defer, finalize, type Observable, type ObservableInput } from 'rxjs';
 import type { Batch, Progress } from '../schemas/batch.ts';
 import type { Flow } from '../schemas/flow.ts';
 
@@ -20,14 +20,14 @@ export interface CollectorContext {
  */
 export function collect(
   context: CollectorContext,
-  generate: (stop: AbortSignal) => AsyncIterable<Batch>,
+  generate: (stop: AbortSignal) => ObservableInput<Batch>,
 ): Observable<Batch> {
   return defer(() => {
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     if (context.stop?.aborted) abort();
     context.stop?.addEventListener('abort', abort);
-    return from(generate(controller.signal)).pipe(
+    return defer(() => generate(controller.signal)).pipe(
       finalize(() => {
         context.stop?.removeEventListener('abort', abort);
         abort();

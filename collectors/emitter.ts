@@ -58,7 +58,7 @@ export class Emitter {
   /** The builder for rows that another hvscope forwarded under its own source. Valid until the next flush. */
   relay(table: Table, id: string): BatchBuilder {
     const key = `${table.name} ${id}`;
-    const builder = this.relayed.get(key) ?? new BatchBuilder(table, { id, flow: this.source.flow, forwarded: true });
+    const builder = this.relayed.get(key) ?? new BatchBuilder(table, { id, flow: this.source.flow, mayRepeat: true });
     this.relayed.set(key, builder);
     return builder;
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { MiB, NANOS_PER_SECOND } from '../schemas/quantities.ts';
 import { sizeOption } from '../schemas/options.ts';
+import { MiB, NANOS_PER_SECOND } from '../schemas/quantities.ts';
 import type { Emitter } from './emitter.ts';
 
 /** What a user can tell a parser. Each key is also a flag of `ingest`. */

@@ -42,8 +42,9 @@ function unitOf(lines: readonly string[]): Unit | undefined {
 
   const slots = matchEach(lines, SLOT_LINE).map(([, , gpa, , pages]) => [Number.parseInt(gpa, 16), Number(pages)]);
   const mostlyInGuest = (scale: number): boolean =>
-    values.filter((value) => slots.some(([gpa, pages]) => value * scale >= gpa && value * scale < gpa + pages * PAGE_BYTES))
-      .length >
+    values.filter((value) =>
+      slots.some(([gpa, pages]) => value * scale >= gpa && value * scale < gpa + pages * PAGE_BYTES),
+    ).length >
     values.length / 2;
   // Frames read as addresses also fall inside the guest, so they are tried first.
   if (mostlyInGuest(PAGE_BYTES)) return 'frames';
@@ -82,7 +83,8 @@ class PrintedParser implements LineParser {
     if (scan.has('memslot')) return this.slot(scan.text());
     const access = scan.hex() && scan.eat(COMMA) && scan.spaces() > 0 ? readAccess(scan) : 0;
     if (access === 0 || !scan.done) return 'expected a sample such as "3bd0b, rw-"';
-    if (this.unit === 'frames' && scan.value > MAX_FRAME) return 'too large for a frame number (try --format ept-addresses)';
+    if (this.unit === 'frames' && scan.value > MAX_FRAME)
+      return 'too large for a frame number (try --format ept-addresses)';
 
     const { columns } = this.samples;
     const row = this.samples.add();

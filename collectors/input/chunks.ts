@@ -1,4 +1,4 @@
-import { Readable, pipeline } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { KiB } from '../../schemas/quantities.ts';

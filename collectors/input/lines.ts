@@ -31,7 +31,13 @@ export function textFormat<State>(format: TextFormat<State>): Format {
 }
 
 /** Counts a line as lost. */
-export function loseLine(out: Emitter, line: number, problem: string, text: Uint8Array, reason: LossReason = 'unreadable'): void {
+export function loseLine(
+  out: Emitter,
+  line: number,
+  problem: string,
+  text: Uint8Array,
+  reason: LossReason = 'unreadable',
+): void {
   const excerpt = Buffer.from(escapeInvalidUtf8(text.subarray(0, EXCERPT_BYTES))).toString();
   const detail = `${problem}: ${excerpt}${text.length > EXCERPT_BYTES ? '…' : ''}`;
   out.lose({ reason, count: 1, line, detail });

@@ -75,7 +75,10 @@ export class Reading {
     if (this.parsing === undefined || this.parsing.out.rowsRead > 0) return;
     const { location, format } = this.parsing.out.info;
     const why = this.firstLoss === undefined ? '' : ` (${this.firstLoss})`;
-    throw new HvscopeError('input', `${location}: nothing in it reads as ${format}${why}. Check the file and --format.`);
+    throw new HvscopeError(
+      'input',
+      `${location}: nothing in it reads as ${format}${why}. Check the file and --format.`,
+    );
   }
 
   /** Nothing while the format is unknown: the input is then read again from its start. */

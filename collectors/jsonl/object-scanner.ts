@@ -60,7 +60,16 @@ function skipString(scan: Scanner): number {
 }
 
 const ESCAPED = new Uint8Array(256);
-for (const [letter, value] of Object.entries({ '"': '"', '\\': '\\', '/': '/', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t' })) {
+for (const [letter, value] of Object.entries({
+  '"': '"',
+  '\\': '\\',
+  '/': '/',
+  b: '\b',
+  f: '\f',
+  n: '\n',
+  r: '\r',
+  t: '\t',
+})) {
   ESCAPED[byte(letter)] = byte(value);
 }
 

@@ -32,7 +32,8 @@ export class Call {
   hasNameOf(other: Call): boolean {
     const length = this.nameEnd - this.nameStart;
     if (other.nameEnd - other.nameStart !== length) return false;
-    for (let i = 0; i < length; i++) if (this.bytes[this.nameStart + i] !== other.bytes[other.nameStart + i]) return false;
+    for (let i = 0; i < length; i++)
+      if (this.bytes[this.nameStart + i] !== other.bytes[other.nameStart + i]) return false;
     return true;
   }
 

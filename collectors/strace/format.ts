@@ -4,7 +4,9 @@ import { StraceParser, type StraceState } from './parser.ts';
 import { MAX_TID, NONE } from './prefix.ts';
 
 const PREFIX = String.raw`^\s*(\[pid +\d+(<[^>]*>)?\] |\d+(<[^>]*>)? +)?(\d[\d:.]* +(\(\+[ \d.]+\) )?)?(\[[ \w?]+\] ){0,2}`;
-const CALL_LINE = new RegExp(String.raw`${PREFIX}([a-z_]\w*\(|<\.\.\. \w+ resumed>).*(\) += [-\d?]| <unfinished \.\.\.>$)`);
+const CALL_LINE = new RegExp(
+  String.raw`${PREFIX}([a-z_]\w*\(|<\.\.\. \w+ resumed>).*(\) += [-\d?]| <unfinished \.\.\.>$)`,
+);
 
 export const strace = textFormat<StraceState>({
   name: 'strace',

@@ -1,0 +1,112 @@
+import { type FaultListener, type PageFaults, Sample } from '../../driver/page-faults.ts';
+import type { PerfRing } from '../../driver/perf-ring.ts';
+import type { BatchBuilder } from '../../schemas/batch-builder.ts';
+import { pageSamples } from '../../schemas/tables/pages.ts';
+import type { Emitter } from '../emitter.ts';
+import { setAddress } from '../page-address.ts';
+import { Shedding } from '../shedding.ts';
+
+export const FAULTS_NOTE =
+  'Page faults show first touches, not heat: a page that is mapped already can be used any number of times unseen.';
+
+/**
+ * - `tracer`: strace, and its child until that has become the command.
+ * - `foreign`: something else that this process started.
+ */
+type Role = 'recorded' | 'tracer' | 'foreign';
+
+interface Process {
+  role: Role;
+  space: number;
+  threads: number;
+}
+
+/** Turns perf's records into the page samples of one command and its descendants. */
+export class FaultRecorder implements FaultListener {
+  private readonly faults: PageFaults;
+  private readonly out: Emitter;
+  private readonly samples: BatchBuilder<typeof pageSamples>;
+  private readonly shedding: Shedding;
+  private readonly root: number;
+  private readonly processes = new Map<number, Process>();
+  private spaces = 0;
+  private dropping = false;
+  private received = 0;
+  private reportedLost = 0;
+
+  /** `root` is the process that was started: the command, or the strace that runs it. */
+  constructor(faults: PageFaults, out: Emitter, root: number, rootIsTracer: boolean) {
+    this.faults = faults;
+    this.out = out;
+    this.samples = out.rows(pageSamples);
+    this.shedding = new Shedding(out, pageSamples);
+    this.root = root;
+    this.processes.set(root, { role: rootIsTracer ? 'tracer' : 'recorded', space: 0, threads: 1 });
+    out.declare('unix', `${FAULTS_NOTE} Faults that the kernel takes on the program's behalf are not seen.`);
+  }
+
+  poll(): void {
+    this.dropping = this.shedding.due(now());
+    this.faults.drain(this);
+  }
+
+  end(): void {
+    const total = this.faults.stop();
+    this.poll();
+    this.shedding.report(now());
+    // The kernel tells of a loss only with the next record that fits, and there may have been none.
+    const untold = total - this.received - this.reportedLost;
+    if (untold > 0) this.lost(untold);
+  }
+
+  fault(ring: PerfRing): void {
+    this.received++;
+    const pid = ring.word(Sample.pid);
+    // A process is unknown if its fork was lost.
+    const process = this.processes.get(pid);
+    if (process !== undefined && process.role !== 'recorded') return;
+    if (this.dropping) {
+      this.shedding.drop(1);
+      return;
+    }
+    const { columns } = this.samples;
+    const row = this.samples.add();
+    columns.ts.setWords(row, ring.word(Sample.time + 4), ring.word(Sample.time));
+    columns.pid.set(row, pid);
+    columns.tid.set(row, ring.word(Sample.tid));
+    columns.core.set(row, ring.cpu);
+    columns.ip.setWords(row, ring.word(Sample.ip + 4), ring.word(Sample.ip));
+    setAddress(columns, row, ring.word(Sample.address + 4), ring.word(Sample.address));
+    if (process !== undefined) columns.space.set(row, process.space);
+  }
+
+  fork(pid: number, parentPid: number): void {
+    const parent = this.processes.get(parentPid);
+    if (pid !== parentPid) this.begin(pid, parent?.role ?? 'recorded');
+    else if (parent !== undefined) parent.threads++;
+  }
+
+  exec(pid: number): void {
+    const role = this.processes.get(pid)?.role ?? (this.reportedLost > 0 ? 'recorded' : 'foreign');
+    this.begin(pid, role === 'tracer' && pid !== this.root ? 'recorded' : role);
+  }
+
+  exit(pid: number): void {
+    const process = this.processes.get(pid);
+    if (process !== undefined && --process.threads === 0) this.processes.delete(pid);
+  }
+
+  lost(records: number, cpu?: number): void {
+    this.reportedLost += records;
+    const detail = `the kernel's ring${cpu === undefined ? '' : ` for processor ${cpu}`} was full`;
+    this.out.lose({ ts: now(), reason: 'overflow', count: records, detail });
+  }
+
+  private begin(pid: number, role: Role): void {
+    this.processes.set(pid, { role, space: role === 'recorded' ? this.spaces++ : 0, threads: 1 });
+  }
+}
+
+function now(): bigint {
+  return BigInt(Date.now()) * 1_000_000n;
+}
