@@ -1,0 +1,65 @@
+import { existsSync } from 'node:fs';
+import type { Command } from 'commander';
+import { concat, lastValueFrom, type Observable, tap } from 'rxjs';
+import { readOptions } from '../../collectors/input/reading.ts';
+import { type ReadOptions, readFile, readStream } from '../../collectors/read.ts';
+import { failOnAbort } from '../../pipeline/fail-on-abort.ts';
+import { type TemperatureOptions, temperature, temperatureOptions } from '../../pipeline/temperature.ts';
+import { openCapture } from '../../query/capture.ts';
+import type { Batch } from '../../schemas/batch.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
+import { Flow } from '../../schemas/flow.ts';
+import { Layout } from '../../sinks/capture/layout.ts';
+import { toCapture } from '../../sinks/capture/transaction.ts';
+import { addFlags } from '../flags.ts';
+import { interruptible } from '../signals.ts';
+import { Tally } from '../tally.ts';
+import { counted, tell } from '../terminal.ts';
+import { expandWildcards } from '../wildcards.ts';
+
+type Flags = ReadOptions & TemperatureOptions & { readonly output: string };
+
+export function define(command: Command): void {
+  command
+    .argument('<file...>', 'files, gzipped or not, or - for standard input')
+    .requiredOption('-o, --output <capture>', 'the capture to make or add to')
+    .action(ingest);
+  addFlags(command, readOptions);
+  addFlags(command, temperatureOptions);
+}
+
+async function ingest(patterns: string[], flags: Flags): Promise<void> {
+  const files = patterns.flatMap(expandWildcards);
+  if (files.indexOf('-') !== files.lastIndexOf('-'))
+    throw new HvscopeError('usage', 'standard input can be read only once.');
+  const tally = new Tally();
+  const options = { ...flags, flow: new Flow() };
+  const read = (file: string): Observable<Batch> =>
+    (file === '-' ? readStream(process.stdin, { ...options, name: 'stdin' }) : readFile(file, options)).pipe(
+      tap((batch) => tally.noteLosses(batch, file === '-' ? 'stdin' : file)),
+    );
+
+  const { rows, repeated } = await interruptible(`interrupted. ${flags.output} is as it was.`, async (signal) => {
+    const measured = await measuredSources(flags.output);
+    return lastValueFrom(
+      concat(...files.map(read)).pipe(
+        temperature({ ...flags, except: ({ id }) => measured.has(id) }),
+        failOnAbort(signal),
+        toCapture(flags.output),
+      ),
+    );
+  });
+  if (repeated > 0) tell(`Left out ${counted(repeated, 'row')} that the capture had already.`);
+  tally.summarize(flags.output, rows);
+}
+
+/** More rows of such a source may come as JSON lines, and windows made from those alone would lack its past. */
+async function measuredSources(path: string): Promise<Set<unknown>> {
+  if (!existsSync(new Layout(path).manifest)) return new Set();
+  const capture = await openCapture(path);
+  try {
+    return new Set((await capture.query('SELECT source FROM temperature_settings')).map(({ source }) => source));
+  } finally {
+    capture.close();
+  }
+}

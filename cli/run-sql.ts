@@ -1,0 +1,35 @@
+import { ResultReturnType } from '@duckdb/node-api';
+import { type Capture, queryFailure } from '../query/capture.ts';
+import { formatResult, type ResultFormat } from '../query/results.ts';
+import { HvscopeError, systemCode } from '../schemas/errors.ts';
+import { hexadecimalHint } from '../schemas/quoting.ts';
+import { print, tell } from './terminal.ts';
+
+/** Runs each statement, and prints the rows of those that are queries. */
+export async function runSql(
+  { connection }: Capture,
+  sql: string,
+  format: ResultFormat,
+  signal: AbortSignal,
+): Promise<void> {
+  if (sql.replace(/--.*|[\s;]/g, '') === '') throw new HvscopeError('usage', 'there is no query. Try "show tables".');
+  const interrupt = (): void => connection.interrupt();
+  signal.addEventListener('abort', interrupt);
+  try {
+    const statements = await connection.extractStatements(sql);
+    for (let index = 0; index < statements.count; index++) {
+      const result = await (await statements.prepare(index)).stream();
+      if (result.returnType !== ResultReturnType.QUERY_RESULT) continue;
+      for await (const piece of formatResult(result, format, process.stdout.isTTY)) {
+        signal.throwIfAborted();
+        await print(piece);
+      }
+    }
+    const hint = hexadecimalHint(sql);
+    if (hint !== undefined) tell(`hvscope: ${hint}`);
+  } catch (error) {
+    throw systemCode(error) === 'EPIPE' ? error : queryFailure(sql, error);
+  } finally {
+    signal.removeEventListener('abort', interrupt);
+  }
+}

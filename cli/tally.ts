@@ -1,0 +1,37 @@
+import type { Batch } from '../schemas/batch.ts';
+import { printable, shellWord } from '../schemas/quoting.ts';
+import { losses } from '../schemas/tables/provenance.ts';
+import { TABLES } from '../schemas/tables.ts';
+import { counted, tell } from './terminal.ts';
+
+const LOSSES_SHOWN = 10;
+
+/** Tells the user of the first losses as they pass, and at the end what was stored and what to try next. */
+export class Tally {
+  private gaps = 0;
+
+  /** `place` is the file that the batch came from. */
+  noteLosses(batch: Batch, place: string): void {
+    if (!batch.is(losses)) return;
+    const { line, reason, detail } = batch.columns;
+    for (let row = 0; row < Math.min(batch.rows, LOSSES_SHOWN - this.gaps); row++) {
+      const where = batch.source.mayRepeat ? batch.source.id : place;
+      tell(
+        printable(
+          `${where}${line?.has(row) ? `:${line.get(row)}` : ''}: ${reason.get(row)}: ${detail?.get(row) ?? ''}`,
+        ),
+      );
+    }
+    this.gaps += batch.rows;
+  }
+
+  summarize(capture: string, rows: Readonly<Record<string, number>>): void {
+    const events = TABLES.filter((table) => table.kind === 'event' && table !== losses && rows[table.name] > 0);
+    const stored = events.map(({ name }) => `${counted(rows[name], 'row')} of ${name}`).join(', ');
+    const sql = (query: string): string => `hvscope sql ${shellWord(capture)} "${query}"`;
+    tell(`Added ${stored || 'no events'} to ${capture}.`);
+    if (this.gaps > 0) tell(`${counted(this.gaps, 'gap')} recorded. List them with: ${sql('from losses')}`);
+    if (rows.syscalls) tell(`Try: ${sql('from syscall_summary limit 10')}`);
+    if (rows.page_samples) tell(`Try: ${sql('from hot_pages limit 10')}`);
+  }
+}

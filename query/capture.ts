@@ -1,0 +1,96 @@
+import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
+import { defer, from, type Observable } from 'rxjs';
+import type { Batch } from '../schemas/batch.ts';
+import { explain, HvscopeError } from '../schemas/errors.ts';
+import { Flow } from '../schemas/flow.ts';
+import { hexadecimalHint, sqlName } from '../schemas/quoting.ts';
+import { COLUMN_TYPES, type ColumnSpec, type ColumnType, optional, type Table } from '../schemas/table.ts';
+import { findTable, isAddressColumn, TABLES } from '../schemas/tables.ts';
+import { CaptureReader, type ReaderOptions } from '../sinks/capture/reader.ts';
+import { libraryDefinitions, librarySql } from './library.ts';
+
+/** Opens a capture for SQL, as it is at this moment. Another process may be writing it. */
+export async function openCapture(path: string, options: ReaderOptions = {}): Promise<Capture> {
+  const reader = await CaptureReader.open(path, options);
+  try {
+    await reader.connection.run(librarySql());
+    return new Capture(reader);
+  } catch (error) {
+    reader.close();
+    throw error;
+  }
+}
+
+export class Capture {
+  /** Every table and view of the library is defined on it. */
+  readonly connection: DuckDBConnection;
+  /** The parts that are damaged, and so missing from the tables. */
+  readonly warnings: readonly string[];
+  private readonly reader: CaptureReader;
+
+  constructor(reader: CaptureReader) {
+    this.reader = reader;
+    this.connection = reader.connection;
+    this.warnings = reader.warnings;
+  }
+
+  /** All rows of a query, in which 64-bit integers are BigInts. `values` fill `$1`, `$2` and so on. */
+  async query(sql: string, values?: DuckDBValue[]): Promise<Record<string, unknown>[]> {
+    const result = await this.connection.runAndReadAll(sql, values).catch((error) => {
+      throw queryFailure(sql, error);
+    });
+    return result.getRowObjectsJS();
+  }
+
+  /** The declaration of a stored table, or one made up for a view of the library. */
+  async table(name: string): Promise<Table> {
+    const stored = findTable(name);
+    if (stored !== undefined) return stored;
+    const views = libraryDefinitions().filter(({ kind }) => kind === 'view');
+    const view = views.find((definition) => definition.name === name);
+    if (view === undefined) {
+      const known = [...TABLES, ...views].map((table) => table.name).join(', ');
+      throw new HvscopeError('usage', `there is no table "${name}". There are ${known}.`);
+    }
+    const described = (await this.query(`DESCRIBE ${sqlName(name)}`)) as { column_name: string; column_type: string }[];
+    const columns = described.map(({ column_name, column_type }) => [column_name, specOf(column_name, column_type)]);
+    return { name, kind: 'summary', doc: view.doc, columns: Object.fromEntries(columns) };
+  }
+
+  /** The rows of a table in the order stored, as a stream. It shares the connection, so run one at a time. */
+  replay(table: Table, where = 'true'): Observable<Batch> {
+    const sql = `FROM ${sqlName(table.name)} WHERE ${where}`;
+    const { reader } = this;
+    async function* read(): AsyncGenerator<Batch> {
+      const flow = new Flow();
+      try {
+        for await (const batch of reader.batches(table, sql, flow)) {
+          yield batch;
+          await flow.room();
+        }
+      } catch (error) {
+        throw queryFailure(sql, error);
+      }
+    }
+    return defer(() => from(read()));
+  }
+
+  close(): void {
+    this.reader.close();
+  }
+}
+
+/** DuckDB's message, with the mend where it does not know it. */
+export function queryFailure(sql: string, cause: unknown): HvscopeError {
+  if (cause instanceof HvscopeError) return cause;
+  const message = explain(cause).replace(/^Failed to extract statements: /, '');
+  const damaged = /\.parquet|ZSTD|TProtocolException|Invalid Error/.test(message) && !/\.parquet/.test(sql);
+  const hint = damaged ? 'A segment may be damaged. With --verify it is found and left out.' : hexadecimalHint(sql);
+  return new HvscopeError('query', hint ? `${message}\n${hint}` : message, { cause });
+}
+
+function specOf(name: string, sqlType: string): ColumnSpec {
+  const [type] = Object.entries(COLUMN_TYPES).find(([, { sql }]) => sql === sqlType) ?? [];
+  if (type === undefined) throw new TypeError(`a view may not have a column of type ${sqlType}`);
+  return optional(type === 'u64' && isAddressColumn(name) ? 'address' : (type as ColumnType), '');
+}

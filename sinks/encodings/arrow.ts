@@ -1,0 +1,63 @@
+import { AsyncByteQueue, RecordBatchFileWriter, RecordBatchStreamWriter, type RecordBatchWriter } from 'apache-arrow';
+import { arrowSchema, toRecordBatch } from '../../schemas/arrow.ts';
+import type { Batch } from '../../schemas/batch.ts';
+import type { Table } from '../../schemas/table.ts';
+import type { Encoder, Encoding } from './encoding.ts';
+
+/** A stream has one schema, so each change of table ends it and begins another. */
+export const arrowStream: Encoding = {
+  name: 'arrow',
+  extensions: ['.arrows'],
+  mixesTables: true,
+  appendable: false,
+  encoder: ([first]) => new ArrowEncoder(() => new RecordBatchStreamWriter(), first),
+};
+
+export const arrowFile: Encoding = {
+  name: 'arrow-file',
+  extensions: ['.arrow', '.feather'],
+  mixesTables: false,
+  appendable: false,
+  encoder: ([table]) => new ArrowEncoder(() => new RecordBatchFileWriter(), table),
+};
+
+/** Takes the writer's bytes as they come. Its own queue has no bound. */
+class Pieces extends AsyncByteQueue {
+  readonly written: Uint8Array[] = [];
+
+  override write(bytes: Uint8Array): void {
+    this.written.push(bytes);
+  }
+}
+
+class ArrowEncoder implements Encoder {
+  private readonly newWriter: () => RecordBatchWriter;
+  /** The schema to write if no rows come. */
+  private readonly fallback: Table;
+  private readonly pieces = new Pieces();
+  private current: { table: Table; writer: RecordBatchWriter } | undefined;
+
+  constructor(newWriter: () => RecordBatchWriter, fallback: Table) {
+    this.newWriter = newWriter;
+    this.fallback = fallback;
+  }
+
+  *encode(batches: readonly Batch[]): Iterable<Uint8Array> {
+    for (const batch of batches) {
+      this.writerFor(batch.table).write(toRecordBatch(batch));
+      yield Buffer.concat(this.pieces.written.splice(0));
+    }
+  }
+
+  *end(): Iterable<Uint8Array> {
+    this.writerFor(this.current?.table ?? this.fallback).finish();
+    yield Buffer.concat(this.pieces.written.splice(0));
+  }
+
+  private writerFor(table: Table): RecordBatchWriter {
+    if (this.current?.table === table) return this.current.writer;
+    this.current?.writer.finish();
+    this.current = { table, writer: this.newWriter().reset(this.pieces, arrowSchema(table)) };
+    return this.current.writer;
+  }
+}

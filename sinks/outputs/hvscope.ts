@@ -1,0 +1,137 @@
+import type { Socket } from 'node:net';
+import type { Batch } from '../../schemas/batch.ts';
+import { encodeFrame, WIRE_SEED, WIRE_VERSION, wireReply } from '../../schemas/frames.ts';
+import { keepRows } from '../../schemas/gather.ts';
+import { MiB } from '../../schemas/quantities.ts';
+import { checkConnect, connectOptions, connectTo, send } from './connect.ts';
+import type { Output, OutputContext, OutputType, Parcel } from './output.ts';
+
+/** To another hvscope, which acknowledges each frame once it is on its disk. */
+export const hvscopeOutput: OutputType<typeof connectOptions> = {
+  schemes: ['hvscope', 'hvscope+tls'],
+  options: connectOptions,
+  takesPending: true,
+  check: (url, options) => void checkConnect(url, options),
+  async open(url, options, context) {
+    const link = new Link(await connectTo(url, options, context.signal), context);
+    await link.greet();
+    return link;
+  },
+};
+
+const FRAME_BYTES = 4 * MiB;
+const ANSWER_TIMEOUT_MS = 60_000;
+const LONGEST_REPLY = 4096;
+
+class Link implements Output {
+  private readonly socket: Socket;
+  private readonly sender: string | undefined;
+  /** What to call as each frame that is out is acknowledged. */
+  private readonly unanswered: (() => void)[] = [];
+  private answered = 0;
+  private partialReply = '';
+  private timeout: NodeJS.Timeout | undefined;
+  private wake = (): void => {};
+
+  constructor(socket: Socket, { sender, fail }: OutputContext) {
+    this.socket = socket;
+    this.sender = sender;
+    socket.setEncoding('utf8');
+    socket.on('data', (text: string) => this.readReplies(text));
+    socket.on('end', () => socket.destroy(new Error('the receiver closed the connection')));
+    socket.on('error', fail);
+    socket.on('close', () => {
+      clearTimeout(this.timeout);
+      this.wake();
+    });
+  }
+
+  async greet(): Promise<void> {
+    await this.sendFrame([], undefined, () => {});
+    await this.allAnswered();
+  }
+
+  async write({ batches, pending, confirm }: Parcel): Promise<void> {
+    const frames = inFrames(batches);
+    for (const [index, frame] of frames.entries()) {
+      await this.sendFrame(frame, index === 0 ? pending : undefined, index === frames.length - 1 ? confirm : () => {});
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.allAnswered();
+    this.socket.destroy();
+  }
+
+  async abort(): Promise<void> {
+    this.socket.destroy();
+  }
+
+  private sendFrame(batches: readonly Batch[], pending: Parcel['pending'], confirm: () => void): Promise<void> {
+    if (this.unanswered.push(confirm) === 1) this.restartTimeout();
+    const header = { version: WIRE_VERSION, sender: this.sender, pending: pending?.length };
+    return send(this.socket, encodeFrame(header, [...batches, ...(pending ?? [])], WIRE_SEED));
+  }
+
+  private async allAnswered(): Promise<void> {
+    while (this.unanswered.length > 0) {
+      if (this.socket.destroyed) throw this.socket.errored ?? new Error('the connection was closed');
+      await new Promise<void>((resolve) => {
+        this.wake = resolve;
+      });
+    }
+  }
+
+  private readReplies(text: string): void {
+    const lines = (this.partialReply + text).split('\n');
+    this.partialReply = lines.pop() ?? '';
+    if (this.partialReply.length > LONGEST_REPLY) lines.push(this.partialReply);
+    for (const line of lines) {
+      const reply = parseReply(line);
+      if ('error' in reply) return void this.socket.destroy(new Error(reply.error));
+      const confirms = this.unanswered.splice(0, reply.stored - this.answered);
+      this.answered += confirms.length;
+      for (const confirm of confirms) confirm();
+    }
+    this.restartTimeout();
+    this.wake();
+  }
+
+  private restartTimeout(): void {
+    clearTimeout(this.timeout);
+    if (this.unanswered.length === 0 || this.socket.destroyed) return;
+    const giveUp = (): void =>
+      void this.socket.destroy(new Error('no acknowledgement. Is it a source of type hvscope?'));
+    this.timeout = setTimeout(giveUp, ANSWER_TIMEOUT_MS);
+  }
+}
+
+function parseReply(line: string): { stored: number } | { error: string } {
+  try {
+    const reply = wireReply.parse(JSON.parse(line));
+    return 'error' in reply ? { error: `the receiver says: ${reply.error}` } : reply;
+  } catch {
+    return { error: 'the other side is not a source of type hvscope' };
+  }
+}
+
+/** Groups batches into frames of about the same size, cutting those that are larger. There is always one. */
+function inFrames(batches: readonly Batch[]): Batch[][] {
+  const frames: Batch[][] = [[]];
+  let bytes = 0;
+  for (const batch of batches.flatMap(halved)) {
+    if (bytes > 0 && bytes + batch.byteLength > FRAME_BYTES) {
+      frames.push([]);
+      bytes = 0;
+    }
+    frames[frames.length - 1].push(batch);
+    bytes += batch.byteLength;
+  }
+  return frames;
+}
+
+function halved(batch: Batch): Batch[] {
+  if (batch.byteLength <= FRAME_BYTES || batch.rows === 1) return [batch];
+  const middle = batch.rows >>> 1;
+  return [...keepRows(batch, (row) => row < middle), ...keepRows(batch, (row) => row >= middle)].flatMap(halved);
+}

@@ -1,0 +1,44 @@
+import type { z } from 'zod';
+import type { Batch } from '../../schemas/batch.ts';
+import type { Table } from '../../schemas/table.ts';
+import type { Encoding } from '../encodings/encoding.ts';
+
+export interface Parcel {
+  /** Perhaps none, where a filter left nothing. */
+  readonly batches: readonly Batch[];
+  /** All events that have begun and not ended, where that has changed. */
+  readonly pending?: readonly Batch[];
+  /** Call this once the parcel and all before it are as safe as the output can make them. The rest is sent again. */
+  readonly confirm: () => void;
+}
+
+/** One connection, or one spell of writing to a file. Its methods are called one at a time. */
+export interface Output {
+  /** Resolves when there is room for more. */
+  write(parcel: Parcel): Promise<void>;
+  /** Ends in good order, and confirms what it can. */
+  close(): Promise<void>;
+  /** Lets go of everything, after a failure or in place of `close`. */
+  abort(): Promise<void>;
+}
+
+export interface OutputContext {
+  readonly tables: readonly Table[];
+  /** Names a daemon's output across restarts. An export has none: it runs once, and replaces a file. */
+  readonly sender?: string;
+  /** Fires when waiting for the other side must end. */
+  readonly signal: AbortSignal;
+  /** For a failure that strikes between calls. */
+  readonly fail: (error: unknown) => void;
+}
+
+export interface OutputType<Options extends z.ZodObject = z.ZodObject> {
+  readonly schemes: readonly string[];
+  /** What it takes beside `url`. */
+  readonly options: Options;
+  /** Whether it has a use for pending events. */
+  readonly takesPending?: boolean;
+  /** Throws a usage error for what `open` could never accept, and returns the encoding if it uses one. */
+  check(url: string, options: z.output<Options>): Encoding | undefined;
+  open(url: string, options: z.output<Options>, context: OutputContext): Promise<Output>;
+}
