@@ -3,6 +3,7 @@ import { type Capture, queryFailure } from '../query/capture.ts';
 import { formatResult, type ResultFormat } from '../query/results.ts';
 import { HvscopeError, systemCode } from '../schemas/errors.ts';
 import { hexadecimalHint } from '../schemas/quoting.ts';
+import { checkedChunks } from '../sinks/duckdb/streaming.ts';
 import { print, tell } from './terminal.ts';
 
 /** Runs each statement, and prints the rows of those that are queries. */
@@ -18,9 +19,11 @@ export async function runSql(
   try {
     const statements = await connection.extractStatements(sql);
     for (let index = 0; index < statements.count; index++) {
-      const result = await (await statements.prepare(index)).stream();
+      const statement = await statements.prepare(index);
+      const result = await statement.stream();
       if (result.returnType !== ResultReturnType.QUERY_RESULT) continue;
-      for await (const piece of formatResult(result, format, process.stdout.isTTY)) {
+      const chunks = checkedChunks(result, () => (signal.aborted ? Promise.reject(signal.reason) : statement.run()));
+      for await (const piece of formatResult(result, chunks, format, process.stdout.isTTY)) {
         signal.throwIfAborted();
         await print(piece);
       }

@@ -1,5 +1,5 @@
 import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
-import { defer, from, type Observable } from 'rxjs';
+import { from, Observable } from 'rxjs';
 import type { Batch } from '../schemas/batch.ts';
 import { explain, HvscopeError } from '../schemas/errors.ts';
 import { Flow } from '../schemas/flow.ts';
@@ -61,10 +61,10 @@ export class Capture {
   replay(table: Table, where = 'true'): Observable<Batch> {
     const sql = `FROM ${sqlName(table.name)} WHERE ${where}`;
     const { reader } = this;
-    async function* read(): AsyncGenerator<Batch> {
+    async function* read(wanted: () => boolean): AsyncGenerator<Batch> {
       const flow = new Flow();
       try {
-        for await (const batch of reader.batches(table, sql, flow)) {
+        for await (const batch of reader.batches(table, sql, flow, wanted)) {
           yield batch;
           await flow.room();
         }
@@ -72,7 +72,7 @@ export class Capture {
         throw queryFailure(sql, error);
       }
     }
-    return defer(() => from(read()));
+    return new Observable((subscriber) => from(read(() => !subscriber.closed)).subscribe(subscriber));
   }
 
   close(): void {

@@ -1,4 +1,5 @@
 import {
+  type DuckDBDataChunk,
   type DuckDBResult,
   type DuckDBType,
   DuckDBTypeId,
@@ -22,14 +23,23 @@ interface ResultColumn {
 type Rows = AsyncIterable<DuckDBValue[][]>;
 
 /** A result as text, a piece at a time. With `forTerminal`, CSV too has its control characters escaped. */
-export function formatResult(result: DuckDBResult, format: ResultFormat, forTerminal: boolean): AsyncIterable<string> {
+export function formatResult(
+  result: DuckDBResult,
+  chunks: AsyncIterable<DuckDBDataChunk>,
+  format: ResultFormat,
+  forTerminal: boolean,
+): AsyncIterable<string> {
   const columns = result.deduplicatedColumnNames().map((name, index): ResultColumn => {
     const type = result.columnType(index);
     return { name, type, isAddress: type.typeId === DuckDBTypeId.UBIGINT && isAddressColumn(name) };
   });
-  const rows = result.yieldRows();
+  const rows = rowsOf(chunks);
   if (format === 'table') return table(columns, rows);
   return format === 'csv' ? csv(columns, rows, forTerminal) : json(columns, rows, format === 'json');
+}
+
+async function* rowsOf(chunks: AsyncIterable<DuckDBDataChunk>): Rows {
+  for await (const chunk of chunks) yield chunk.getRows();
 }
 
 function toText(value: NonNullable<DuckDBValue>, { isAddress }: ResultColumn): string {

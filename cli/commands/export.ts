@@ -55,7 +55,7 @@ export function define(command: Command): void {
       new Option('--format <format>', "(default: by the file's extension, or jsonl for a stream)").choices(formats),
     )
     .option('--force', 'replace a .duckdb file that is there')
-    .option('--verify', "check every segment's checksum first, and leave out those that fail")
+    .option('--verify', "check every segment's checksum first, however large the capture")
     .option('--tls-ca <file>', "the authorities that may sign the server's certificate")
     .option('--tls-cert <file>', 'our certificate')
     .option('--tls-key <file>', 'our private key')

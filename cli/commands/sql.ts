@@ -13,7 +13,7 @@ export function define(command: Command): void {
     .argument('<capture>')
     .argument('[query]', "DuckDB's SQL. Without it there is a prompt, or the SQL is read from standard input")
     .addOption(new Option('--format <format>', 'how rows are printed').choices(RESULT_FORMATS).default('table'))
-    .option('--verify', "check every segment's checksum first, and leave out those that fail")
+    .option('--verify', "check every segment's checksum first, however large the capture")
     .action(sql);
 }
 

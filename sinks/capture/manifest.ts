@@ -66,6 +66,12 @@ export function tableEntry(manifest: Manifest, table: string): TableEntry {
   return manifest.tables[table];
 }
 
+export function sealedBytes({ tables }: Manifest): number {
+  return Object.values(tables)
+    .flatMap(({ segments }) => segments)
+    .reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
 /** Takes segments out of the capture. Their files are deleted once no query can be reading them. */
 export function retire(manifest: Manifest, table: string, segments: readonly Segment[]): void {
   const entry = tableEntry(manifest, table);

@@ -4,22 +4,26 @@ import { join } from 'node:path';
 import type { DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import type { Batch } from '../../schemas/batch.ts';
 import type { Flow } from '../../schemas/flow.ts';
+import { MiB } from '../../schemas/quantities.ts';
 import { sqlName } from '../../schemas/quoting.ts';
 import type { Table } from '../../schemas/table.ts';
 import { TABLES } from '../../schemas/tables.ts';
 import { openEngine, selectList } from '../duckdb/engine.ts';
 import { fetchBatches } from '../duckdb/fetch.ts';
 import { stage } from '../duckdb/stage.ts';
+import { checkedChunks } from '../duckdb/streaming.ts';
 import { Layout } from './layout.ts';
 import { pinSegments } from './lock.ts';
-import type { Segment } from './manifest.ts';
+import { type Segment, sealedBytes } from './manifest.ts';
 import { checksumFault, fileOf, type ParquetFile, selectFiles, sizeFault } from './segment-files.ts';
 import { readSnapshot, type Snapshot } from './snapshot.ts';
 
 export interface ReaderOptions {
-  /** Check every segment's checksum, not only its size. This reads the whole capture once. */
+  /** Check every segment's checksum, not only its size. This reads it all, so by default only small captures get it. */
   readonly verify?: boolean;
 }
+
+const ALWAYS_VERIFIED_BYTES = 64 * MiB;
 
 /**
  * A DuckDB connection on which every table is a view of one moment of a capture. It writes nothing to the capture,
@@ -38,7 +42,7 @@ export class CaptureReader {
     this.release = release;
   }
 
-  static async open(path: string, { verify = false }: ReaderOptions = {}): Promise<CaptureReader> {
+  static async open(path: string, { verify }: ReaderOptions = {}): Promise<CaptureReader> {
     const layout = new Layout(path);
     const spill = mkdtempSync(join(tmpdir(), 'hvscope-'));
     let unpin = (): void => {};
@@ -52,7 +56,7 @@ export class CaptureReader {
       const snapshot = await readSnapshot(layout);
       const engine = await openEngine({ temp_directory: spill });
       reader = new CaptureReader(engine, await engine.connect(), release);
-      await reader.createViews(layout, snapshot, verify);
+      await reader.createViews(layout, snapshot, verify ?? sealedBytes(snapshot.manifest) <= ALWAYS_VERIFIED_BYTES);
       return reader;
     } catch (error) {
       if (reader) reader.close();
@@ -61,9 +65,10 @@ export class CaptureReader {
     }
   }
 
-  /** The rows of a query that has exactly the columns of `table`, as batches. */
-  async *batches(table: Table, query: string, flow: Flow): AsyncGenerator<Batch> {
-    yield* fetchBatches(await this.connection.stream(query), table, flow);
+  /** The rows of a query that has exactly the columns of `table`. `wanted` is false once the caller has left. */
+  async *batches(table: Table, query: string, flow: Flow, wanted: () => boolean): AsyncGenerator<Batch> {
+    const runAgain = async (): Promise<unknown> => wanted() && this.connection.run(`EXPLAIN ANALYZE ${query}`);
+    yield* fetchBatches(checkedChunks(await this.connection.stream(query), runAgain), table, flow);
   }
 
   close(): void {

@@ -1,4 +1,4 @@
-import type { DuckDBDataChunk, DuckDBResult } from '@duckdb/node-api';
+import type { DuckDBDataChunk } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import { Batch } from '../../schemas/batch.ts';
 import { type Column, type ColumnBuffers, makeColumn } from '../../schemas/column.ts';
@@ -8,9 +8,13 @@ import { COLUMN_TYPES, type Table } from '../../schemas/table.ts';
 import { StringReader } from './strings.ts';
 
 /** The rows of a result as batches, in order. The result must have exactly the table's columns and types. */
-export async function* fetchBatches(result: DuckDBResult, table: Table, flow: Flow): AsyncGenerator<Batch> {
+export async function* fetchBatches(
+  chunks: AsyncIterable<DuckDBDataChunk>,
+  table: Table,
+  flow: Flow,
+): AsyncGenerator<Batch> {
   const scratch = new TextBuilder();
-  for await (const chunk of result) yield* toBatches(chunk, table, flow, scratch);
+  for await (const chunk of chunks) yield* toBatches(chunk, table, flow, scratch);
 }
 
 function toBatches(chunk: DuckDBDataChunk, table: Table, flow: Flow, scratch: TextBuilder): Batch[] {
