@@ -41,12 +41,16 @@ function exitCode(error: unknown): number {
 }
 
 // Each write reports its own failure. Without a listener, a reader that has left would crash the process.
-for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+let stdoutFailed = false;
+process.stdout.on('error', () => {
+  stdoutFailed = true;
+});
+process.stderr.on('error', () => {});
 
 try {
   await main(process.argv.slice(2));
 } catch (error) {
   const cause = error instanceof HvscopeError ? error.cause : error;
-  const readerLeft = systemCode(cause) === 'EPIPE' && process.stdout.errored !== null;
+  const readerLeft = systemCode(cause) === 'EPIPE' && stdoutFailed;
   process.exitCode = readerLeft ? 0 : exitCode(error);
 }

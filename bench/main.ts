@@ -1,0 +1,22 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { availableParallelism, cpus, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { benchIngest } from './ingest.ts';
+
+/** Each gets an empty folder to work in. */
+const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
+  ingest: benchIngest,
+};
+
+const named = process.argv.slice(2);
+if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {
+  console.error(`Name any of: ${Object.keys(BENCHMARKS).join(', ')}`);
+  process.exit(2);
+}
+
+console.log(`${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}, ${process.platform}`);
+for (const name of named.length > 0 ? named : Object.keys(BENCHMARKS)) {
+  const folder = mkdtempSync(join(tmpdir(), 'hvscope-bench-'));
+  console.log(`\n${name}`);
+  await BENCHMARKS[name](folder).finally(() => rmSync(folder, { recursive: true, force: true }));
+}

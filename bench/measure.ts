@@ -1,0 +1,33 @@
+import { spawnSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+
+export const HVSCOPE = script('../cli/main.js');
+
+export interface Cost {
+  readonly seconds: number;
+  /** Peak resident memory, in millions of bytes. */
+  readonly megabytes: number;
+}
+
+export function script(relative: string): string {
+  return fileURLToPath(new URL(relative, import.meta.url));
+}
+
+/** Runs a Node program from start to exit. */
+export function measure(...args: string[]): Cost {
+  const started = performance.now();
+  const hook = new URL('report-memory.js', import.meta.url).href;
+  const { status, stderr, output } = spawnSync(process.execPath, ['--import', hook, ...args], {
+    stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
+  });
+  if (status !== 0) throw new Error(`${args.join(' ')} failed:\n${stderr}`);
+  return { seconds: (performance.now() - started) / 1000, megabytes: Number(output[3]) / 1e6 };
+}
+
+export function percentile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.min(Math.floor(share * values.length), values.length - 1)];
+}
+
+export function show(label: string, figures: string): void {
+  console.log(`  ${label.padEnd(52)}${figures}`);
+}

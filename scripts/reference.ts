@@ -1,0 +1,6 @@
+import { tablesPage } from './tables-page.ts';
+
+/** The files under docs/ that are made from the source. A test keeps them current. */
+export const REFERENCE: Readonly<Record<string, () => string>> = {
+  'docs/tables.md': tablesPage,
+};

@@ -1,0 +1,21 @@
+import { execFileSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
+import { shellWord } from '../schemas/quoting.ts';
+
+// What `npm start` shows. It runs in the project's root.
+const CAPTURE = 'demo-capture';
+
+function hvscope(...args: string[]): void {
+  console.log(`$ hvscope ${args.map(shellWord).join(' ')}`);
+  execFileSync(process.execPath, ['dist/cli/main.js', ...args], { stdio: 'inherit' });
+}
+
+rmSync(CAPTURE, { recursive: true, force: true });
+console.log('Two recordings of examples/word-count.c: its memory accesses and its syscalls.');
+hvscope('ingest', 'examples/word-count.lackey.gz', 'examples/word-count.strace', '-o', CAPTURE, '--half-life', '10us');
+console.log('\nThe hottest pages as the program ended:');
+hvscope('sql', CAPTURE, 'select address, temperature, samples from hot_pages limit 5');
+console.log('\nThe top syscalls:');
+hvscope('sql', CAPTURE, 'from syscall_summary limit 5');
+console.log(`\nNext, see which calls failed:
+  npx hvscope sql ${CAPTURE} "select pid, name, args, error from syscalls where error is not null"`);

@@ -1,0 +1,99 @@
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { FORMATS } from '../../collectors/formats.ts';
+import { Reading, readOptions } from '../../collectors/input/reading.ts';
+import { readStream } from '../../index.ts';
+import { cutsOf } from '../support/arbitraries.ts';
+import { collected, parse, rowsOf } from '../support/rows.ts';
+import { SAMPLES } from './samples.ts';
+
+/** Rows without the random tag of their source, in an order that does not depend on the batches. */
+function comparable(batches) {
+  const text = (row) => Object.values({ ...row, source: row.source.replace(/#\w{12}$/, '') }).join('|');
+  return batches.flatMap((batch) => batch.toRows().map((row) => `${batch.table.name} ${text(row)}`)).sort();
+}
+
+const read = async (chunks, options) => comparable(await collected(readStream(chunks, options)));
+
+describe.each(FORMATS.map(({ name }) => name))('%s', (format) => {
+  const sample = SAMPLES[format];
+  const isText = format !== 'ept-raw';
+  const untidy = Buffer.concat([
+    sample,
+    Buffer.from(isText ? '\xff rubbish é\r\n' : '\0\0\0\0'),
+    sample.subarray(0, -9),
+  ]);
+
+  test('is told from its content, and read without loss', async () => {
+    const rows = await parse(sample);
+    expect(rows.sources).toMatchObject([{ format }]);
+    expect(rows.losses).toEqual([]);
+  });
+
+  test('gives the same rows wherever its chunks are cut, plain or gzipped', async () => {
+    const whole = await read([untidy], { format });
+    expect(
+      await read(
+        [...untidy].map((code) => Buffer.of(code)),
+        { format },
+      ),
+    ).toEqual(whole);
+    const property = fc.asyncProperty(fc.oneof(cutsOf(untidy), cutsOf(gzipSync(untidy))), async (chunks) => {
+      expect(await read(chunks, isText ? {} : { format })).toEqual(whole);
+    });
+    await fc.assert(property, { numRuns: 30 });
+  });
+
+  test('gives the same rows if it is saved and restored after every chunk', async () => {
+    const whole = await read([untidy], { format });
+    const setup = { name: 'stream', location: 'stream', options: readOptions.parse({ format }), live: true };
+    const property = fc.property(cutsOf(untidy), (chunks) => {
+      let reading = new Reading(setup);
+      const batches = chunks.flatMap((chunk) => {
+        const rows = reading.write(chunk);
+        reading = new Reading(setup, JSON.parse(JSON.stringify(reading.save())));
+        return rows;
+      });
+      expect(comparable([...batches, ...reading.end(false)])).toEqual(whole);
+    });
+    fc.assert(property, { numRuns: 30 });
+  });
+
+  test('survives damage anywhere, and numbers its events without a gap', () => {
+    const damage = fc.array(fc.tuple(fc.nat(sample.length - 1), fc.nat(255)), { minLength: 1, maxLength: 30 });
+    const property = fc.property(damage, (changes) => {
+      const bytes = Buffer.from(sample);
+      for (const [at, code] of changes) bytes[at] = code;
+      const reading = new Reading({ name: 's', location: 's', options: readOptions.parse({ format }), live: false });
+      const own = [...reading.write(bytes), ...reading.end(false)].filter(({ source }) => !source.mayRepeat);
+      for (const rows of Object.values(rowsOf(own.filter(({ table }) => table.kind === 'event')))) {
+        expect(rows.map(({ seq }) => Number(seq)).sort((a, b) => a - b)).toEqual([...rows.keys()]);
+      }
+    });
+    fc.assert(property, { numRuns: 60 });
+  });
+
+  if (!isText) return;
+
+  test.each([
+    ['CRLF', (text) => Buffer.from(text.replaceAll('\n', '\r\n'))],
+    ['a byte-order mark', (text) => Buffer.from(`\ufeff${text}`)],
+    ['UTF-16, as PowerShell redirects', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
+    ['big-endian UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
+    ['no last line end', (text) => Buffer.from(text.trimEnd())],
+  ])('reads the same with %s', async (_, save) => {
+    const bytes = save(sample.toString());
+    const pieces = Array.from({ length: Math.ceil(bytes.length / 7) }, (_, i) => bytes.subarray(7 * i, 7 * i + 7));
+    expect(await read(pieces)).toEqual(await read([sample]));
+  });
+
+  test('counts a bad line and one that is too long, with their numbers', async () => {
+    const count = sample.toString().split('\n').length;
+    const { losses } = await parse(`${sample}rubbish\n${'x'.repeat(2000)}\n${sample}`, { maxLine: '1KiB' });
+    expect(losses).toMatchObject([
+      { reason: 'unreadable', count: 1n, line: BigInt(count), detail: expect.stringContaining('rubbish') },
+      { reason: 'unreadable', count: 1n, line: BigInt(count + 1), detail: expect.stringContaining('limit of 1024') },
+    ]);
+  });
+});

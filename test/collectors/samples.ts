@@ -1,0 +1,20 @@
+import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { EXAMPLE_LACKEY, EXAMPLE_STRACE } from '../support/files.ts';
+import { eptRaw } from '../support/rows.ts';
+
+const lines = (count, line) => Buffer.from(Array.from({ length: count }, (_, i) => `${line(i)}\n`).join(''));
+const lackey = gunzipSync(readFileSync(EXAMPLE_LACKEY));
+
+/** A clean input of each format, for the contract that all formats share. */
+export const SAMPLES = {
+  strace: readFileSync(EXAMPLE_STRACE),
+  lackey: lackey.subarray(0, lackey.indexOf('\n', 3000) + 1),
+  'ept-raw': eptRaw(Array.from({ length: 200 }, (_, i) => [(i * 7919) % 0x40000, 1 + (i % 7)])),
+  'ept-frames': lines(50, (i) => `${(0x3bd0b + i * 513).toString(16).padStart(6)}, -w-`),
+  'ept-addresses': lines(50, (i) => `${(0x3bd0b123 + i * 0x200000).toString(16)}, --x`),
+  jsonl: lines(
+    50,
+    (i) => `{"table":"syscalls","source":"é#${i % 2}","seq":"${i}","args":"\\u00e9𝔘","ip":"0xfffff80000000001"}`,
+  ),
+};

@@ -1,0 +1,130 @@
+// Stands in for the C library on a machine with the kvm-ept-sample module, and for the module behind it.
+// It keeps to the module's documented ABI, its errors and its bad habits. The guest_ functions play the VM.
+#include <errno.h>
+#include <signal.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { INIT = 1200, SET_PROT, SET_FREQ, GET_MEMSLOTS, DEINIT };
+enum { QUEUE = 65536, FILES = 4, FIRST_FD = 900, MAX_SLOTS = 128 };
+
+struct slot { uint64_t gpa, hva, page_count; };
+struct request { struct slot *slots; uint64_t capacity, count; };
+
+static struct file {
+  int open, pid;
+  unsigned long mask, frequency;
+  uint32_t queue[QUEUE];
+  size_t head, length;
+} files[FILES];
+
+static struct slot slots[MAX_SLOTS] = {{0x100000000, 0xffff7f0080000000, 4096}, {0, 0x7f0000000000, 160}};
+static size_t slot_count = 2;
+static int open_error, init_error, read_error, slots_to_hotplug;
+static char calls[4096];
+
+static int fail(int error) {
+  errno = error;
+  return -1;
+}
+
+static struct file *file_of(int fd) {
+  return fd >= FIRST_FD && fd < FIRST_FD + FILES && files[fd - FIRST_FD].open ? &files[fd - FIRST_FD] : NULL;
+}
+
+static void note(const char *name, unsigned long value) {
+  size_t used = strlen(calls);
+  snprintf(calls + used, sizeof calls - used, "%s(%lu) ", name, value);
+}
+
+int open(const char *path, int flags, ...) {
+  if (strcmp(path, "/proc/kvm_ept_sample") != 0) return fail(ENOENT);
+  if (open_error) return fail(open_error);
+  for (int i = 0; i < FILES; i++) {
+    if (files[i].open) continue;
+    memset(&files[i], 0, sizeof files[i]);
+    files[i].open = 1;
+    return FIRST_FD + i;
+  }
+  return fail(EMFILE);
+}
+
+int close(int fd) {
+  struct file *file = file_of(fd);
+  if (!file) return fail(EBADF);
+  note("close", 0);
+  file->open = file->pid = 0;
+  return 0;
+}
+
+static int init(struct file *file, int pid) {
+  if (file->pid) return fail(EINVAL);
+  if (kill(pid, 0) != 0) return fail(ESRCH);
+  if (init_error) return fail(init_error);
+  for (int i = 0; i < FILES; i++) {
+    if (files[i].pid == pid) return fail(EIO);
+  }
+  file->pid = pid;
+  file->mask = 0x407;
+  file->frequency = 0;
+  note("init", 0);
+  return 0;
+}
+
+static int get_memslots(struct request *request) {
+  if (!request) return fail(EINVAL);
+  request->count = slot_count;
+  for (size_t i = 0; request->slots && i < slot_count && i < request->capacity; i++) request->slots[i] = slots[i];
+  // Memory is plugged in between the call that counts and the call that fetches.
+  for (; slots_to_hotplug > 0 && slot_count < MAX_SLOTS; slots_to_hotplug--, slot_count++) {
+    slots[slot_count] = (struct slot){slot_count << 32, 0x7e0000000000 + (slot_count << 32), 512};
+  }
+  return 0;
+}
+
+int ioctl(int fd, unsigned long command, unsigned long argument) {
+  struct file *file = file_of(fd);
+  if (!file) return fail(EBADF);
+  if (command == INIT) return init(file, argument);
+  if (!file->pid) return fail(EINVAL);
+  switch (command) {
+    case SET_PROT: note("prot", file->mask = argument & 0x407); return 0;
+    case SET_FREQ: note("freq", file->frequency = argument); return 0;
+    case GET_MEMSLOTS: return get_memslots((struct request *)argument);
+    case DEINIT: note("deinit", file->pid = 0); return 0;
+    default: return fail(EINVAL);
+  }
+}
+
+// Never blocks: 0 means that the queue is empty for now.
+long read(int fd, void *buffer, size_t length) {
+  struct file *file = file_of(fd);
+  if (!file) return fail(EBADF);
+  // The module would write past the end of the buffer.
+  if (length % 4 != 0) abort();
+  size_t count = 0;
+  for (; count < length / 4 && file->length > 0; count++, file->length--) {
+    ((uint32_t *)buffer)[count] = file->queue[file->head++ % QUEUE];
+  }
+  if (count == 0 || !read_error) return count * 4;
+  read_error = 0;
+  return fail(EIO);
+}
+
+// Touches `count` frames from `first` on. What a full queue has no room for is dropped, and nobody is told.
+void guest_touch(int pid, uint64_t first, int count, unsigned access) {
+  for (struct file *file = files; file < files + FILES; file++) {
+    if (file->pid != pid || file->frequency == 0 || !(access & file->mask)) continue;
+    for (int i = 0; i < count && file->length < QUEUE; i++) {
+      file->queue[(file->head + file->length++) % QUEUE] = access << 29 | ((first + i) & 0x1fffffff);
+    }
+  }
+}
+
+void guest_hotplug(int count) { slots_to_hotplug = count; }
+void fail_open(int error) { open_error = error; }
+void fail_init(int error) { init_error = error; }
+void fail_next_read(void) { read_error = 1; }
+const char *calls_so_far(void) { return calls; }
