@@ -1,104 +1,113 @@
-/** Each slot is four doubles, so that one cache line holds all there is about a page. */
+import { hashKey } from './hash-key.ts';
+import type { WindowTally } from './window-tally.ts';
+
 const KEY = 0;
 const HEAT = 1;
 const WINDOW = 2;
-const SAMPLES = 3;
-const STRIDE = 4;
+const STRIDE = 3;
 
 const MIN_SLOTS = 8;
 const MAX_LOAD = 0.7;
+const PREFETCHED = 64;
+/** Takes what is prefetched, so that the compiler keeps the loads. */
+const prefetched = new Float64Array(PREFETCHED);
+
+/** The factor by which a temperature falls in a number of windows. */
+export class Cooling {
+  private readonly halfLivesPerWindow: number;
+  private readonly common: Float64Array;
+
+  constructor(halfLivesPerWindow: number) {
+    this.halfLivesPerWindow = halfLivesPerWindow;
+    this.common = new Float64Array(512).map((_, windows) => 0.5 ** (windows * halfLivesPerWindow));
+  }
+
+  over(windows: number): number {
+    return windows < this.common.length ? this.common[windows] : 0.5 ** (windows * this.halfLivesPerWindow);
+  }
+}
 
 /**
  * The temperatures of one address space's pages or regions: an open-addressed hash table in a typed array.
  * A temperature is kept as of the end of the last window that touched it, and is cooled when next looked at.
  */
 export class HeatTable {
-  /** How many keys the open window has touched. */
-  touched = 0;
   size = 0;
   /** Keys are stored plus one, so that zeroed memory is empty. */
   private slots = new Float64Array(MIN_SLOTS * STRIDE);
   private shift = 32 - Math.log2(MIN_SLOTS);
-  /** Two numbers for each key touched: its slot, and the `seq` of its first sample. */
-  private touches = new Float64Array(2 * MIN_SLOTS);
-  /** The natural logarithm of the factor by which one window cools. */
-  private readonly cooling: number;
+  private readonly cooling: Cooling;
 
-  constructor(cooling: number) {
+  constructor(cooling: Cooling) {
     this.cooling = cooling;
   }
 
-  /** Counts one sample, whose `heat` has been cooled to the end of `window` already. */
-  add(key: number, heat: number, window: number, seq: number): void {
-    const { slots } = this;
-    const at = this.find(key + 1);
-    if (slots[at + SAMPLES] > 0) {
-      slots[at + HEAT] += heat;
-      slots[at + SAMPLES]++;
-      return;
+  /** Adds the heat of a window, and leaves the temperatures that result in its place in the tally. */
+  warm({ size, keys, heats }: WindowTally, window: number): void {
+    for (let i = 0; i < size; i++) {
+      if (i % PREFETCHED === 0) this.prefetch(keys, i, Math.min(PREFETCHED, size - i));
+      const { slots } = this;
+      const at = this.find(keys[i] + 1);
+      if (slots[at + KEY] === 0) this.size++;
+      heats[i] += this.heatAt(at, window);
+      slots[at + KEY] = keys[i] + 1;
+      slots[at + HEAT] = heats[i];
+      slots[at + WINDOW] = window;
+      if (this.size > this.capacity * MAX_LOAD) this.resize(2 * this.capacity);
     }
-    if (slots[at + KEY] === 0) {
-      slots[at + KEY] = key + 1;
-      this.size++;
-    }
-    slots[at + HEAT] = this.heatAt(at, window) + heat;
-    slots[at + WINDOW] = window;
-    slots[at + SAMPLES] = 1;
-    if (2 * this.touched === this.touches.length) this.growTouches();
-    this.touches[2 * this.touched] = at;
-    this.touches[2 * this.touched++ + 1] = seq;
-    if (this.size > (slots.length / STRIDE) * MAX_LOAD) this.resize(2 * (slots.length / STRIDE));
   }
 
-  /** Visits the keys touched in the open window, in the order of their first samples, and closes it. */
-  closeWindow(visit: (key: number, temperature: number, samples: number, firstSeq: number) => void): void {
-    const { slots } = this;
-    for (let i = 0; i < this.touched; i++) {
-      const at = this.touches[2 * i];
-      visit(slots[at + KEY] - 1, slots[at + HEAT], slots[at + SAMPLES], this.touches[2 * i + 1]);
-      slots[at + SAMPLES] = 0;
-    }
-    this.touched = 0;
-  }
-
-  /** Forgets the keys that are no warmer than `floor` by the end of `window`. Call it between windows. */
+  /** Forgets the keys that are no warmer than `floor` by the end of `window`. */
   evict(floor: number, window: number): void {
     const { slots } = this;
     for (let at = 0; at < slots.length; at += STRIDE) {
       while (slots[at + KEY] !== 0 && this.heatAt(at, window) <= floor) this.remove(at);
     }
     const roomy = Math.max(MIN_SLOTS, 2 ** Math.ceil(Math.log2(4 * this.size)));
-    if (roomy < slots.length / STRIDE) {
-      this.resize(roomy);
-      this.touches = new Float64Array(2 * MIN_SLOTS);
+    if (roomy < this.capacity) this.resize(roomy);
+  }
+
+  private get capacity(): number {
+    return this.slots.length / STRIDE;
+  }
+
+  /** Nearly every slot is a cache miss. Loads that do not depend on each other wait for memory together. */
+  private prefetch(keys: Float64Array, first: number, count: number): void {
+    const { slots } = this;
+    for (let i = 0; i < count; i++) {
+      const at = this.home(keys[first + i] + 1);
+      prefetched[i] = slots[at + KEY] + slots[this.after(at) + WINDOW];
     }
   }
 
   private heatAt(at: number, window: number): number {
     const heat = this.slots[at + HEAT];
-    return heat === 0 ? 0 : heat * Math.exp((window - this.slots[at + WINDOW]) * this.cooling);
+    return heat === 0 ? 0 : heat * this.cooling.over(window - this.slots[at + WINDOW]);
   }
 
   private home(stored: number): number {
-    const mixed = (stored | 0) ^ Math.imul((stored / 0x1_0000_0000) | 0, 0x85eb_ca6b);
-    return (Math.imul(mixed, 0x9e37_79b1) >>> this.shift) * STRIDE;
+    return (hashKey(stored) >>> this.shift) * STRIDE;
+  }
+
+  private after(at: number): number {
+    return at + STRIDE === this.slots.length ? 0 : at + STRIDE;
   }
 
   /** The slot that holds the key, or the empty one where it belongs. */
   private find(stored: number): number {
     const { slots } = this;
     let at = this.home(stored);
-    while (slots[at + KEY] !== stored && slots[at + KEY] !== 0) at = (at + STRIDE) & (slots.length - 1);
+    while (slots[at + KEY] !== stored && slots[at + KEY] !== 0) at = this.after(at);
     return at;
   }
 
   /** Moves later keys back into the hole, so that no search stops short and no tombstone is needed. */
   private remove(removed: number): void {
     const { slots } = this;
-    const mask = slots.length - 1;
+    const distance = (from: number, to: number): number => (to - from + slots.length) % slots.length;
     let hole = removed;
-    for (let at = (hole + STRIDE) & mask; slots[at + KEY] !== 0; at = (at + STRIDE) & mask) {
-      if (((at - this.home(slots[at + KEY])) & mask) < ((at - hole) & mask)) continue;
+    for (let at = this.after(hole); slots[at + KEY] !== 0; at = this.after(at)) {
+      if (distance(this.home(slots[at + KEY]), at) < distance(hole, at)) continue;
       for (let field = 0; field < STRIDE; field++) slots[hole + field] = slots[at + field];
       hole = at;
     }
@@ -115,12 +124,5 @@ export class HeatTable {
       const to = this.find(old[from + KEY]);
       for (let field = 0; field < STRIDE; field++) this.slots[to + field] = old[from + field];
     }
-    for (let i = 0; i < this.touched; i++) this.touches[2 * i] = this.find(old[this.touches[2 * i] + KEY]);
-  }
-
-  private growTouches(): void {
-    const larger = new Float64Array(2 * this.touches.length);
-    larger.set(this.touches);
-    this.touches = larger;
   }
 }

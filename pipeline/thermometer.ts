@@ -4,7 +4,8 @@ import { WORD } from '../schemas/column.ts';
 import type { WideBuilder } from '../schemas/column-builder.ts';
 import { PAGE_BYTES, REGION_PAGES } from '../schemas/quantities.ts';
 import { Access, type pageSamples, pageTemperature, regionTemperature, workingSet } from '../schemas/tables/pages.ts';
-import { HeatTable } from './heat-table.ts';
+import { Cooling, HeatTable } from './heat-table.ts';
+import { WindowTally } from './window-tally.ts';
 
 export interface HeatSettings {
   /** In nanoseconds. */
@@ -25,8 +26,8 @@ interface AddressSpace {
   readonly space: number;
   readonly pages: HeatTable;
   readonly regions: HeatTable;
-  /** Its first sample in the open window. */
-  firstSeq: number;
+  /** The pages of the open window. */
+  readonly touched: WindowTally;
 }
 
 type WindowRows = BatchBuilder<typeof pageTemperature> | BatchBuilder<typeof regionTemperature>;
@@ -35,11 +36,13 @@ type WindowRows = BatchBuilder<typeof pageTemperature> | BatchBuilder<typeof reg
 export class Thermometer {
   private readonly settings: HeatSettings;
   private readonly weightOfAccess: Float64Array;
+  private readonly cooling: Cooling;
   private readonly floor: number;
   private readonly pageRows: BatchBuilder<typeof pageTemperature>;
   private readonly regionRows: BatchBuilder<typeof regionTemperature>;
   private readonly workingSetRows: BatchBuilder<typeof workingSet>;
   private readonly spaces = new Map<number, Map<number, AddressSpace>>();
+  private readonly touchedRegions = new WindowTally();
   private touchedSpaces: AddressSpace[] = [];
   /** The end of the open window, also as two words: a Unix time is too large for a number, but not its distance. */
   private windowEnd: bigint | undefined;
@@ -53,6 +56,7 @@ export class Thermometer {
   constructor(source: Source, settings: HeatSettings) {
     this.settings = settings;
     this.weightOfAccess = new Float64Array(8).map((_, access) => weightOf(access, settings));
+    this.cooling = new Cooling(settings.window / settings.halfLife);
     this.floor = Math.min(...this.weightOfAccess.filter((weight) => weight > 0)) * 0.5 ** REMEMBERED_HALF_LIVES;
     this.pageRows = new BatchBuilder(pageTemperature, source);
     this.regionRows = new BatchBuilder(regionTemperature, source);
@@ -85,9 +89,7 @@ export class Thermometer {
 
       const weight = this.weightOfAccess[access?.has(row) ? access.values[row] & 7 : 0];
       const heat = weight * Math.exp(this.sinceEnd(ts.high(row), ts.low(row)) * perNanosecond);
-      const key = page.number(row);
-      current.pages.add(key, heat, this.window, this.lastSeq);
-      current.regions.add(Math.floor(key / REGION_PAGES), heat, this.window, this.lastSeq);
+      current.touched.add(page.number(row), heat, 1, this.lastSeq);
     }
     return this.flush();
   }
@@ -121,43 +123,53 @@ export class Thermometer {
     }
     let found = ofProcess.get(space);
     if (found === undefined) {
-      const cooling = (-Math.LN2 * this.settings.window) / this.settings.halfLife;
-      found = { pid, space, pages: new HeatTable(cooling), regions: new HeatTable(cooling), firstSeq: UNKNOWN };
+      const { cooling } = this;
+      found = {
+        pid,
+        space,
+        pages: new HeatTable(cooling),
+        regions: new HeatTable(cooling),
+        touched: new WindowTally(),
+      };
       ofProcess.set(space, found);
     }
-    if (found.pages.touched === 0) {
-      found.firstSeq = this.lastSeq;
-      this.touchedSpaces.push(found);
-    }
+    if (found.touched.size === 0) this.touchedSpaces.push(found);
     return found;
   }
 
   private closeWindow(): void {
     const { columns } = this.workingSetRows;
     for (const space of this.touchedSpaces) {
-      const row = this.addWindowRow(this.workingSetRows, space, space.firstSeq);
-      columns.pages.set(row, space.pages.touched);
-      columns.bytes.set(row, space.pages.touched * PAGE_BYTES);
-      columns.regions.set(row, space.regions.touched);
+      const [pages, regions] = [space.touched, this.touchedRegions];
+      let samples = 0;
+      for (let i = 0; i < pages.size; i++) {
+        regions.add(Math.floor(pages.keys[i] / REGION_PAGES), pages.heats[i], pages.samples[i], pages.firstSeqs[i]);
+        samples += pages.samples[i];
+      }
+      const row = this.addWindowRow(this.workingSetRows, space, pages.firstSeqs[0]);
+      columns.pages.set(row, pages.size);
+      columns.bytes.set(row, pages.size * PAGE_BYTES);
+      columns.regions.set(row, regions.size);
+      columns.samples.set(row, samples);
       columns.last_seq.set(row, this.lastSeq);
-      columns.samples.set(row, this.writeHeat(space, space.pages, this.pageRows, this.pageRows.columns.page));
-      this.writeHeat(space, space.regions, this.regionRows, this.regionRows.columns.region);
+
+      space.pages.warm(pages, this.window);
+      space.regions.warm(regions, this.window);
+      this.moveToRows(space, pages, this.pageRows, this.pageRows.columns.page);
+      this.moveToRows(space, regions, this.regionRows, this.regionRows.columns.region);
     }
     this.touchedSpaces = [];
   }
 
-  /** Returns the number of samples in the window. */
-  private writeHeat(space: AddressSpace, heat: HeatTable, rows: WindowRows, keys: WideBuilder): number {
+  private moveToRows(space: AddressSpace, tally: WindowTally, rows: WindowRows, keys: WideBuilder): void {
     const { temperature, samples } = rows.columns;
-    let total = 0;
-    heat.closeWindow((key, value, count, firstSeq) => {
-      const row = this.addWindowRow(rows, space, firstSeq);
-      keys.set(row, key);
-      temperature.set(row, value);
-      samples.set(row, count);
-      total += count;
-    });
-    return total;
+    for (let i = 0; i < tally.size; i++) {
+      const row = this.addWindowRow(rows, space, tally.firstSeqs[i]);
+      keys.set(row, tally.keys[i]);
+      temperature.set(row, tally.heats[i]);
+      samples.set(row, tally.samples[i]);
+    }
+    tally.clear();
   }
 
   private addWindowRow(

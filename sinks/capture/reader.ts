@@ -87,9 +87,8 @@ export class CaptureReader {
       const batches = unsealed.filter((batch) => batch.table === table);
       let journal = '';
       if (batches.length > 0) {
-        const name = `_journal_${table.name}`;
-        const columns = await stage(this.connection, name, table, batches);
-        journal = ` UNION ALL SELECT ${selectList(table, () => true)} FROM (SELECT ${columns} FROM ${name})`;
+        const rows = await stage(this.connection, `_journal_${table.name}`, table, batches);
+        journal = ` UNION ALL SELECT ${selectList(table, () => true)} FROM (${rows})`;
       }
       const create = async (thoroughly: boolean): Promise<void> => {
         const files = await this.intactFiles(layout, table, segments, thoroughly);

@@ -15,7 +15,7 @@ export interface Stored {
   readonly repeated: number;
 }
 
-const SEGMENT_BYTES = 16 * MiB;
+const SEGMENT_BYTES = 8 * MiB;
 /** Two keep a second core busy while this thread parses. More would only add memory. */
 const MAX_WRITING = 2;
 

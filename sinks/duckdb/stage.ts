@@ -13,7 +13,7 @@ const ALL_NULL = new Uint8Array(CHUNK_ROWS / 8);
 const ROWS_BETWEEN_PAUSES = 32 * CHUNK_ROWS;
 
 /**
- * Copies batches into the temporary table `name`, a vector at a time, and returns the select list that gives all the
+ * Copies batches into the temporary table `name`, a vector at a time, and returns a query that gives all the
  * table's columns from it. `source` is stored as an ENUM: cast it where a user will see its type.
  */
 export async function stage(
@@ -26,7 +26,10 @@ export async function stage(
   const sources = new Map([...new Set(batches.map((batch) => batch.source.id))].map((id, code) => [id, code]));
   const definitions = present.map(([column, { type }]) => `, ${sqlName(column)} ${COLUMN_TYPES[type].sql}`).join('');
   const sourceType = `ENUM(${[...sources.keys()].map(sqlString).join(', ')})`;
-  await connection.run(`CREATE OR REPLACE TEMP TABLE ${sqlName(name)} (source ${sourceType}${definitions})`);
+  // One STRUCT, for which DuckDB does not count distinct values. That would be a third of the time.
+  await connection.run(
+    `CREATE OR REPLACE TEMP TABLE ${sqlName(name)} (fields STRUCT(source ${sourceType}${definitions}))`,
+  );
 
   const appender = await connection.createAppender(name, 'main', 'temp');
   try {
@@ -35,7 +38,8 @@ export async function stage(
     appender.closeSync();
   }
   const names = new Set(['source', ...present.map(([column]) => column)]);
-  return selectList(table, (column) => names.has(column)).replace('"source"::VARCHAR', '"source"');
+  const columns = selectList(table, (column) => names.has(column)).replace('"source"::VARCHAR', '"source"');
+  return `SELECT ${columns} FROM (SELECT fields.* FROM ${sqlName(name)})`;
 }
 
 /** Lends a query for the rows of the batches. */
@@ -46,7 +50,7 @@ export async function withStaged<Result>(
   use: (query: string) => Promise<Result>,
 ): Promise<Result> {
   try {
-    return await use(`SELECT ${await stage(connection, 'staged', table, batches)} FROM staged`);
+    return await use(await stage(connection, 'staged', table, batches));
   } finally {
     // Closing the connection would not free the table until its results are garbage collected.
     await connection.run('DROP TABLE IF EXISTS staged');
@@ -59,8 +63,9 @@ async function appendAll(
   sources: ReadonlyMap<string, number>,
   batches: readonly Batch[],
 ): Promise<void> {
-  const chunk = DuckDBDataChunk.create(Array.from({ length: appender.columnCount }, (_, i) => appender.columnType(i)));
-  const vectors = Array.from({ length: appender.columnCount }, (_, i) => duckdb.data_chunk_get_vector(chunk.chunk, i));
+  const chunk = DuckDBDataChunk.create([appender.columnType(0)]);
+  const fields = duckdb.data_chunk_get_vector(chunk.chunk, 0);
+  const vectors = Array.from({ length: columns.length + 1 }, (_, i) => duckdb.struct_vector_get_child(fields, i));
   const codes = new (sources.size <= 0xff ? Uint8Array : sources.size <= 0xffff ? Uint16Array : Uint32Array)(
     CHUNK_ROWS,
   );
