@@ -10,6 +10,8 @@ type Define = (command: Command) => void;
 const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: Define }>]> = {
   ingest: ['import logs and traces into a capture', () => import('./commands/ingest.ts')],
   record: ["record a Linux program's page faults and syscalls", () => import('./commands/record.ts')],
+  run: ['run sources and outputs as a daemon', () => import('./commands/run.ts')],
+  check: ["validate a daemon's config", () => import('./commands/check.ts')],
   sql: ['query a capture', () => import('./commands/sql.ts')],
   export: ['write a capture to a file, pipe or socket', () => import('./commands/export.ts')],
 };

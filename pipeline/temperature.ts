@@ -31,25 +31,32 @@ export type TemperatureOptions = z.input<typeof temperatureOptions> & {
  *     readFile('samples.raw').pipe(temperature({ halfLife: '5s', writeWeight: 2 }))
  */
 export function temperature(options: TemperatureOptions = {}): MonoTypeOperatorFunction<Batch> {
-  const parsed = parseOptions(temperatureOptions, options);
-  const settings: HeatSettings = { ...parsed, window: parsed.window ?? Math.ceil(parsed.halfLife / 10) };
+  return measure(heatSettings(options), options.except);
+}
 
+export function heatSettings(options: TemperatureOptions): HeatSettings {
+  const parsed = parseOptions(temperatureOptions, options);
+  return { ...parsed, window: parsed.window ?? Math.ceil(parsed.halfLife / 10) };
+}
+
+/** The same operator, for settings that are checked already. */
+export function measure(settings: HeatSettings, except: TemperatureOptions['except']): MonoTypeOperatorFunction<Batch> {
   return (batches) =>
     defer(() => {
       const thermometers = new Map<string, Thermometer>();
       const measuredElsewhere = new Set<string>();
 
-      const measure = (batch: Batch): Batch[] => {
+      const withWindows = (batch: Batch): Batch[] => {
         const { source } = batch;
         if (batch.is(temperatureSettings)) measuredElsewhere.add(source.id);
-        if (!batch.is(pageSamples) || measuredElsewhere.has(source.id) || options.except?.(source)) return [batch];
+        if (!batch.is(pageSamples) || measuredElsewhere.has(source.id) || except?.(source)) return [batch];
         const known = thermometers.get(source.id);
         const thermometer = known ?? new Thermometer(source, settings);
         thermometers.set(source.id, thermometer);
         return [...(known ? [] : settingsRow(source, settings)), batch, ...thermometer.add(batch)];
       };
       const lastWindows = defer(() => [...thermometers.values()].flatMap((thermometer) => thermometer.end()));
-      return batches.pipe(concatMap(measure), concatWith(lastWindows));
+      return batches.pipe(concatMap(withWindows), concatWith(lastWindows));
     });
 }
 

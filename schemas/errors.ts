@@ -7,10 +7,13 @@ export type ErrorCode = 'usage' | 'input' | 'driver' | 'capture' | 'query' | 'ou
 export class HvscopeError extends Error {
   override readonly name = 'HvscopeError';
   readonly code: ErrorCode;
+  /** The option at fault, so that the line of a config file can be named. */
+  readonly key: string | undefined;
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions & { readonly key?: string }) {
     super(message, options);
     this.code = code;
+    this.key = options?.key;
   }
 }
 

@@ -6,8 +6,9 @@ import { MiB } from './quantities.ts';
  * counted as lost. Since the flow travels with the batch, it passes through any operator without wiring.
  */
 export class Flow {
-  readonly limit: number;
+  limit: number;
   private held = 0;
+  private readonly holds = new Set<{ since: number }>();
   private waiting: (() => void)[] = [];
 
   constructor(limit: number = 16 * MiB) {
@@ -18,17 +19,23 @@ export class Flow {
     return this.held;
   }
 
+  /** How long the oldest of them have been waiting. */
+  get queuedSeconds(): number {
+    const [oldest] = this.holds;
+    return oldest === undefined ? 0 : (performance.now() - oldest.since) / 1000;
+  }
+
   get full(): boolean {
     return this.held >= this.limit;
   }
 
   /** Counts `bytes` as queued until the function returned is called. Calling it again does nothing. */
   hold(bytes: number): () => void {
-    let outstanding = bytes;
+    const hold = { since: performance.now() };
+    this.holds.add(hold);
     this.held += bytes;
     return () => {
-      this.held -= outstanding;
-      outstanding = 0;
+      if (this.holds.delete(hold)) this.held -= bytes;
       if (!this.full) for (const resume of this.waiting.splice(0)) resume();
     };
   }

@@ -24,8 +24,16 @@ export function shellWord(text: string): string {
   return process.platform === 'win32' ? `"${text}"` : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
+const QUOTED_OR_COMMENT = String.raw`\b[eE]'(?:[^'\\]|\\[^])*'|'[^']*'|"[^"]*"|(\$\w*\$)[^]*?\1|--.*|/\*[^]*?\*/`;
+const HEXADECIMAL = new RegExp(String.raw`${QUOTED_OR_COMMENT}|\b(0[xX][0-9a-fA-F]+)\b`, 'g');
+
 /** DuckDB has no hexadecimal numbers: it reads `0xff` as 0 named `xff`. This says so if the SQL has one. */
 export function hexadecimalHint(sql: string): string | undefined {
-  const [number] = /\b0x[0-9a-f]+\b/i.exec(sql.replace(/'[^']*'|"[^"]*"|--.*|\/\*[\s\S]*?\*\//g, ' ')) ?? [];
+  const number = [...sql.matchAll(HEXADECIMAL)].find((match) => match[2])?.[2];
   return number && `DuckDB does not read ${number} as a number. Write '${number}'::UBIGINT.`;
+}
+
+/** For a condition, in which DuckDB's reading is never valid. */
+export function withDecimalNumbers(sql: string): string {
+  return sql.replace(HEXADECIMAL, (text, _, number) => (number ? String(BigInt(number)) : text));
 }

@@ -2,7 +2,7 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Batch } from '../schemas/batch.ts';
 import { explain, HvscopeError } from '../schemas/errors.ts';
 import { keepRows } from '../schemas/gather.ts';
-import { hexadecimalHint, sqlName } from '../schemas/quoting.ts';
+import { sqlName, withDecimalNumbers } from '../schemas/quoting.ts';
 import type { Table } from '../schemas/table.ts';
 import { losses } from '../schemas/tables/provenance.ts';
 import { selectList } from './duckdb/engine.ts';
@@ -29,7 +29,7 @@ export async function select(
   const conditions = new Map<Table, string>();
   if (where === undefined) return { tables, conditions };
   // The line end closes a trailing comment.
-  const condition = `(${where}\n)`;
+  const condition = `(${withDecimalNumbers(where)}\n)`;
   const data = tables.filter((table) => table !== losses && table.kind !== 'reference');
   const filtered = data.length > 0 ? data : tables;
 
@@ -43,15 +43,14 @@ export async function select(
     const [table, fault] = [...faults].find(([, text]) => !/Referenced column/.test(text)) ?? [...faults][0];
     const columns = ` ${table.name} has ${Object.keys(table.columns).join(', ')}.`;
     const target = named || filtered.length === 1 ? table.name : 'any table';
-    const hint = hexadecimalHint(where);
-    throw new HvscopeError('usage', `the condition does not fit ${target}: ${fault}.${hint ? ` ${hint}` : columns}`);
+    throw new HvscopeError('usage', `the condition does not fit ${target}: ${fault}.${columns}`, { key: 'where' });
   }
   return { tables: tables.filter((table) => !faults.has(table)), conditions };
 }
 
 export function checkTableCount(encoding: Encoding | undefined, tables: readonly Table[]): void {
   if (encoding === undefined || encoding.mixesTables || tables.length === 1) return;
-  throw new HvscopeError('usage', `${encoding.name} holds one table. Name it, or use jsonl.`);
+  throw new HvscopeError('usage', `${encoding.name} holds one table. Name it, or use jsonl.`, { key: 'format' });
 }
 
 /** The rows of one table's batches that meet a condition. */

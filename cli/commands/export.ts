@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
-import { isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { join } from 'node:path';
 import { type Command, Option } from 'commander';
 import { concat, lastValueFrom } from 'rxjs';
 import { failOnAbort } from '../../pipeline/fail-on-abort.ts';
@@ -15,6 +15,7 @@ import { ENCODINGS, formatExtension } from '../../sinks/encodings.ts';
 import { WholeFile } from '../../sinks/outputs/whole-file.ts';
 import { select } from '../../sinks/selection.ts';
 import { toOutput } from '../../sinks/to-output.ts';
+import { isInside } from '../paths.ts';
 import { interruptible } from '../signals.ts';
 import { counted, tell } from '../terminal.ts';
 
@@ -188,9 +189,4 @@ function checkDatabaseTarget(path: string | undefined, extracts: readonly Extrac
       `${path} exists, and may hold tables of your own. Choose another name, or give --force.`,
     );
   }
-}
-
-function isInside(folder: string, path: string): boolean {
-  const way = relative(resolve(folder), resolve(path));
-  return way.split(sep)[0] !== '..' && !isAbsolute(way);
 }

@@ -15,6 +15,8 @@ export const readOptions = z.object({
   ...formatOptions.shape,
 });
 
+export type ParseOptions = z.output<typeof readOptions>;
+
 export interface ReadingState {
   readonly format: string;
   readonly emitter: EmitterState;
@@ -22,7 +24,7 @@ export interface ReadingState {
 }
 
 interface ReadingSetup extends Omit<SourceInfo, 'format'> {
-  readonly options: z.output<typeof readOptions>;
+  readonly options: ParseOptions;
   /** Settle on a format at the first line that tells, since more may be long in coming. */
   readonly live: boolean;
 }
@@ -32,14 +34,16 @@ export class Reading {
   /** Absent until the format is known. */
   parsing: { readonly out: Emitter; readonly parser: Parser } | undefined;
   private readonly setup: ReadingSetup;
+  private readonly knownFormat: Format | undefined;
   private head: Buffer = Buffer.alloc(0);
   private firstLoss: string | undefined;
   private ended = false;
 
   constructor(setup: ReadingSetup, saved?: ReadingState) {
     this.setup = setup;
-    const format = FORMATS.find(({ name }) => name === (saved?.format ?? setup.options.format));
-    if (format !== undefined) this.begin(format, saved);
+    this.knownFormat = FORMATS.find(({ name }) => name === (saved?.format ?? setup.options.format));
+    // A live input becomes a source with its first byte, so that a port check leaves no trace.
+    if (this.knownFormat !== undefined && (saved !== undefined || !setup.live)) this.begin(this.knownFormat, saved);
   }
 
   write(chunk: Buffer): Batch[] {
@@ -88,7 +92,8 @@ export class Reading {
   }
 
   private detect(whole: boolean): void {
-    const format = detectFormat(this.head, whole);
+    if (this.head.length === 0 && !whole) return;
+    const format = this.knownFormat ?? detectFormat(this.head, whole);
     if (format !== undefined) this.begin(format).write(this.head);
     else if (whole) throw unknownFormat(this.head, this.setup.location);
   }

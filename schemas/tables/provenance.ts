@@ -29,9 +29,12 @@ export const LOSS_REASONS = {
   suspected_overflow: "The driver's queue was found full. It does not count what it drops.",
   read_failed: 'A read from the driver failed and took events with it.',
   backpressure: 'hvscope drained the driver but could not store its events fast enough.',
+  refused: 'A connection was turned away: there were too many, or its TLS handshake failed.',
+  disconnected: 'A connection broke, or was closed because its format could not be told.',
+  missed: 'A followed file was rotated away, cut short or replaced before it was read to its end.',
   damaged: 'A stored file failed its checksum, and was set aside.',
-  expired: 'Retention removed rows that an output had not been given.',
-  interrupted: 'The writer died while this source was open. What it had read and not yet stored is gone.',
+  expired: 'Retention removed rows that an output had not confirmed.',
+  interrupted: 'hvscope died or was stopped while a source was open. What was on its way and not yet stored is gone.',
 } as const;
 
 export type LossReason = keyof typeof LOSS_REASONS;

@@ -11,10 +11,9 @@ export const OUTPUT_NAME = /^[A-Za-z0-9][\w-]{0,63}$/;
 export type Positions = Readonly<Record<string, number>>;
 
 const cursorSchema = z.looseObject({
+  /** Random. It names the output to a receiver. */
   id: z.string(),
   positions: z.record(z.string(), z.int().nonnegative()),
-  /** How often retention has overtaken it. */
-  gaps: z.int().nonnegative(),
 });
 
 /** How far an output has got. */

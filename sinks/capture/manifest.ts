@@ -66,10 +66,12 @@ export function tableEntry(manifest: Manifest, table: string): TableEntry {
   return manifest.tables[table];
 }
 
+export function totalBytes(segments: readonly Segment[]): number {
+  return segments.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
 export function sealedBytes({ tables }: Manifest): number {
-  return Object.values(tables)
-    .flatMap(({ segments }) => segments)
-    .reduce((sum, { bytes }) => sum + bytes, 0);
+  return Object.values(tables).reduce((sum, { segments }) => sum + totalBytes(segments), 0);
 }
 
 /** Takes segments out of the capture. Their files are deleted once no query can be reading them. */

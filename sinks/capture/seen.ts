@@ -6,6 +6,7 @@ import { sqlString } from '../../schemas/quoting.ts';
 import type { Table } from '../../schemas/table.ts';
 import { checksumFault, fileOf, type ParquetFile, selectFiles } from './segment-files.ts';
 import type { Store } from './store.ts';
+import type { SourceState } from './tail.ts';
 
 /** The rows of a table that are stored, though not in the manifest. */
 export type Unlisted = (table: Table) => { readonly files: readonly ParquetFile[]; readonly batches: readonly Batch[] };
@@ -51,11 +52,11 @@ export class Seen {
     });
   }
 
-  /** The rows that are not stored, which this does not count as seen. */
-  async unseen(batches: readonly Batch[]): Promise<Batch[]> {
+  /** Of the rows that another hvscope holds pending, those that have not arrived in their final form. */
+  async stillPending({ id, pending }: SourceState): Promise<Batch[]> {
     const kept: Batch[] = [];
-    for (const batch of batches) {
-      const bitmap = batch.source.mayRepeat ? await this.load(batch) : undefined;
+    for (const batch of pending) {
+      const bitmap = batch.source.id === id ? undefined : await this.load(batch);
       kept.push(...(bitmap ? keepRows(batch, (row) => !testAndSet(bitmap, seqOf(batch, row), 0)) : [batch]));
     }
     return kept;

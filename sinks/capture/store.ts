@@ -1,6 +1,7 @@
 import { chmod, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import type { DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import { Subject } from 'rxjs';
 import type { Batch } from '../../schemas/batch.ts';
 import { failure, HvscopeError } from '../../schemas/errors.ts';
 import { sqlString } from '../../schemas/quoting.ts';
@@ -35,6 +36,8 @@ export class Store {
   readonly layout: Layout;
   /** Replaced as a whole by `commit`, and never changed in place. */
   manifest: Manifest;
+  /** Emits after each commit. */
+  readonly changes = new Subject<void>();
   /** What to delete to undo the making of the capture. Empty if it was there before. */
   private readonly created: readonly string[];
   private readonly lock: WriterLock;
@@ -134,6 +137,7 @@ export class Store {
       await writeManifest(this.layout, manifest);
       this.manifest = manifest;
       committed?.();
+      this.changes.next();
     };
     const result = this.lastCommit.then(run).catch((error) => {
       throw failure('capture', `cannot write to ${this.layout.root}`, error);

@@ -79,6 +79,15 @@ export class Tail {
     });
   }
 
+  /** The open sources, other than `changed`, whose pending rows these batches may complete. */
+  holdersOf(batches: readonly Batch[], changed: readonly SourceState[]): SourceState[] {
+    const arriving = new Set(batches.filter(({ source }) => source.mayRepeat).map(({ source }) => source.id));
+    return [...this.openSources.values()].filter(
+      ({ id, pending }) =>
+        pending.some(({ source }) => arriving.has(source.id)) && !changed.some((other) => other.id === id),
+    );
+  }
+
   pending(): Batch[] {
     return [...this.openSources.values()].flatMap(({ pending }) => pending);
   }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Observable, Subject } from 'rxjs';
+import { type Observable, ReplaySubject, Subject } from 'rxjs';
 import type { Batch, Progress } from '../../schemas/batch.ts';
 import { failure, type HvscopeError } from '../../schemas/errors.ts';
 import { Flow } from '../../schemas/flow.ts';
@@ -46,6 +46,8 @@ export class CaptureWriter {
   readonly commits = new Subject<Commit>();
   /** Emits each failure to write, and `undefined` when writing works again. */
   readonly troubles = new Subject<HvscopeError | undefined>();
+  /** Emits the losses of the capture itself, beginning with those found as it was opened. */
+  readonly reports = new ReplaySubject<LossReport>(100);
   trouble: HvscopeError | undefined;
   sealLimits = DEFAULT_SEAL_LIMITS;
   private readonly recovery: Recovery;
@@ -109,6 +111,7 @@ export class CaptureWriter {
   };
 
   report(loss: LossReport): void {
+    this.reports.next(loss);
     for (const batch of lossBatches(this.store, loss)) this.intake.add(batch);
     this.wake();
   }
@@ -179,8 +182,8 @@ export class CaptureWriter {
     try {
       const batches = await this.insist(() => this.seen.admit(coalesce(delivery.batches)));
       const sources: SourceState[] = [];
-      for (const source of delivery.sources) {
-        sources.push({ ...source, pending: await this.insist(() => this.seen.unseen(source.pending)) });
+      for (const source of [...delivery.sources, ...this.tail.holdersOf(batches, delivery.sources)]) {
+        sources.push({ ...source, pending: await this.insist(() => this.seen.stillPending(source)) });
       }
       if (batches.length + sources.length > 0) {
         const commit = { entries: this.tail.place(batches), sources };

@@ -54,7 +54,8 @@ class Link implements Output {
   async write({ batches, pending, confirm }: Parcel): Promise<void> {
     const frames = inFrames(batches);
     for (const [index, frame] of frames.entries()) {
-      await this.sendFrame(frame, index === 0 ? pending : undefined, index === frames.length - 1 ? confirm : () => {});
+      const isLast = index === frames.length - 1;
+      await this.sendFrame(frame, isLast ? pending : undefined, isLast ? confirm : () => {});
     }
   }
 

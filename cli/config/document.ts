@@ -1,0 +1,125 @@
+import { readFile } from 'node:fs/promises';
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  type Scalar,
+  visit,
+} from 'yaml';
+import { Decoder } from '../../collectors/input/encoding.ts';
+import { explain, failure, HvscopeError } from '../../schemas/errors.ts';
+
+export type KeyPath = readonly PropertyKey[];
+
+const VARIABLE = /\$(\$?)\{(\w+)(?::-([^}]*))?\}/g;
+/** A shorter value would be found in too much other text. */
+const SHORTEST_SECRET = 4;
+
+/** A YAML or JSON file with the environment filled in, which knows the line of each key. It gathers the problems found. */
+export class ConfigDocument {
+  readonly value: unknown;
+  private readonly path: string;
+  private readonly lines = new LineCounter();
+  private readonly document: Document;
+  private readonly problems: { offset: number; text: string }[] = [];
+  /** Values from the environment, with the variable of each. */
+  private readonly secrets = new Map<string, string>();
+
+  private constructor(path: string, text: string) {
+    this.path = path;
+    this.document = parseDocument(text, {
+      lineCounter: this.lines,
+      intAsBigInt: true,
+      prettyErrors: false,
+      merge: true,
+    });
+    // Later errors are mostly echoes of the first.
+    for (const { pos, message } of this.document.errors.slice(0, 1))
+      this.problems.push({ offset: pos[0], text: message + syntaxHint(text, pos[0]) });
+    this.throwProblems();
+    visit(this.document, { Scalar: (role, scalar) => void (role === 'key' ? keepText(scalar) : this.settle(scalar)) });
+    try {
+      this.value = this.document.toJS();
+    } catch (error) {
+      this.report([], explain(error));
+    }
+    this.throwProblems();
+  }
+
+  /** `shownAs` is the path as the user gave it. */
+  static async read(path: string, shownAs: string): Promise<ConfigDocument> {
+    const bytes = await readFile(path).catch((error) => {
+      throw failure('usage', `cannot read ${shownAs}`, error);
+    });
+    return new ConfigDocument(shownAs, new Decoder().write(bytes).toString());
+  }
+
+  /** Notes a problem at a key, or at the nearest one above it that the file has. */
+  report(keys: KeyPath, message: string): void {
+    let node: unknown = this.document.contents;
+    let offset = 0;
+    for (const key of keys) {
+      if (isAlias(node)) node = node.resolve(this.document);
+      const pair = isMap(node) ? node.items.find((item) => isScalar(item.key) && item.key.value === key) : undefined;
+      node = isSeq(node) ? node.items[key as number] : pair?.value;
+      const place = pair?.key ?? node;
+      if (isNode(place)) offset = place.range?.[0] ?? offset;
+    }
+    this.problems.push({ offset, text: keys.length > 0 ? `${keys.join('.')}: ${message}` : message });
+  }
+
+  throwProblems(): void {
+    if (this.problems.length === 0) return;
+    const lines = this.problems
+      .sort((a, b) => a.offset - b.offset)
+      .map(({ offset, text }) => `${this.path}:${Math.max(this.lines.linePos(offset).line, 1)}: ${text}`);
+    throw new HvscopeError('usage', lines.map((line) => this.redact(line)).join('\n'));
+  }
+
+  /** Text with `${NAME}` in place of each value that came from the environment. */
+  readonly redact = (text: string): string =>
+    [...this.secrets]
+      .sort(([a], [b]) => b.length - a.length)
+      .reduce((safe, [value, name]) => safe.replaceAll(value, () => `\${${name}}`), text);
+
+  /** Variables are filled in after parsing, so that no value can change the file's structure. */
+  private settle(scalar: Scalar): void {
+    if (typeof scalar.value === 'string') {
+      const filled = scalar.value.replace(VARIABLE, (...match) => this.variable(scalar, match as string[]));
+      const retyped =
+        filled !== scalar.value &&
+        scalar.type === 'PLAIN' &&
+        /^(true|false|(0|[1-9]\d*)(\.\d+)?|0x[\da-f]+)$/i.test(filled);
+      scalar.value = retyped ? parseDocument(filled, { intAsBigInt: true }).toJS() : filled;
+    }
+    // An integer stays a BigInt only where a number would round it.
+    if (typeof scalar.value === 'bigint' && Number.isSafeInteger(Number(scalar.value)))
+      scalar.value = Number(scalar.value);
+  }
+
+  private variable({ range }: Scalar, [whole, escaped, name, fallback]: string[]): string {
+    if (escaped) return whole.slice(1);
+    const value = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
+    if (value && value.length >= SHORTEST_SECRET) this.secrets.set(value, name);
+    if (value === undefined && fallback === undefined) {
+      const text = `the environment has no ${name}. Set it, or give a default as in \${${name}:-default}.`;
+      this.problems.push({ offset: range?.[0] ?? 0, text });
+    }
+    return value || (fallback ?? '');
+  }
+}
+
+/** A source named `007` or `null` keeps that name. */
+function keepText(key: Scalar): void {
+  if (typeof key.value !== 'symbol' && key.value !== '<<') key.value = key.source ?? key.value;
+}
+
+function syntaxHint(text: string, offset: number): string {
+  if (text[offset] === '\\') return ". Put a Windows path in 'single quotes', or write it with /.";
+  return text.startsWith('${', offset - 1) ? '. Between braces, put a variable in quotes.' : '';
+}

@@ -1,0 +1,160 @@
+import { dirname, resolve } from 'node:path';
+import { z } from 'zod';
+import { checkListen } from '../../collectors/live/listener.ts';
+import type { SourcePlan, SourceType } from '../../collectors/live/source.ts';
+import { SOURCE_TYPES } from '../../collectors/sources.ts';
+import { heatSettings } from '../../pipeline/temperature.ts';
+import type { HeatSettings } from '../../pipeline/thermometer.ts';
+import { splitUrl, urlPath } from '../../schemas/endpoint.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
+import { findTable, TABLES } from '../../schemas/tables.ts';
+import { openEngine } from '../../sinks/duckdb/engine.ts';
+import type { OutputPlan } from '../../sinks/forward/forwarder.ts';
+import { outputTypeOf } from '../../sinks/outputs.ts';
+import { checkTableCount, type Selection, select } from '../../sinks/selection.ts';
+import { isInside } from '../paths.ts';
+import { ConfigDocument, type KeyPath } from './document.ts';
+import {
+  componentName,
+  namesOf,
+  outputSchema,
+  type queueOptions,
+  routingOptions,
+  settingsSchema,
+  sourceSchema,
+  TABLE_GROUPS,
+} from './schema.ts';
+import { validate } from './validate.ts';
+
+export interface SourceConfig extends SourcePlan {
+  readonly name: string;
+  readonly type: SourceType;
+  readonly options: Record<string, unknown> & z.output<typeof queueOptions>;
+  readonly heat: HeatSettings | undefined;
+}
+
+export interface Config extends z.output<typeof settingsSchema> {
+  readonly sources: readonly SourceConfig[];
+  readonly outputs: readonly OutputPlan[];
+  /** Takes the values that came from the environment out of a message. */
+  readonly redact: (text: string) => string;
+}
+
+/** Makes paths count from the config's folder, and returns a function that reads the config as it is then. */
+export function enterConfig(path: string): () => Promise<Config> {
+  const absolute = resolve(path);
+  return async () => {
+    const document = await ConfigDocument.read(absolute, path);
+    process.chdir(dirname(absolute));
+    return new Loader(document).load();
+  };
+}
+
+const components = z.record(componentName, z.unknown()).nullish();
+const outline = settingsSchema.extend({ sources: components, outputs: components });
+const typed = z.looseObject({ type: z.enum(SOURCE_TYPES.flatMap(namesOf)) });
+
+/** Goes on after a problem, so that one run of `check` names them all. */
+class Loader {
+  private readonly document: ConfigDocument;
+  /** Which source or output has each address or path. */
+  private readonly claims = new Map<string, KeyPath>();
+
+  constructor(document: ConfigDocument) {
+    this.document = document;
+  }
+
+  async load(): Promise<Config> {
+    const { document } = this;
+    const settings = validate(document, [], outline, document.value ?? {});
+    const sources: SourceConfig[] = [];
+    const outputs: OutputPlan[] = [];
+    for (const [name, value] of this.section('sources')) {
+      await this.at(['sources', name], (keys) => sources.push(...this.source(keys, name, value)));
+    }
+    for (const [name, value] of this.section('outputs')) {
+      await this.at(['outputs', name], async (keys) =>
+        outputs.push(...(await this.output(keys, name, value, settings?.capture.path))),
+      );
+    }
+    await this.at(['metrics'], (keys) => settings?.metrics && this.claim(keys, checkListen(settings.metrics)));
+    if (settings && this.section('sources').length + this.section('outputs').length === 0) {
+      document.report([], 'there are no sources and no outputs, so there is nothing to do.');
+    }
+    document.throwProblems();
+    return { ...(settings as z.output<typeof outline>), sources, outputs, redact: document.redact };
+  }
+
+  private section(name: string): [string, unknown][] {
+    const section = (this.document.value as Record<string, unknown> | null)?.[name];
+    return typeof section === 'object' && section !== null && !Array.isArray(section) ? Object.entries(section) : [];
+  }
+
+  private async at(keys: KeyPath, check: (keys: KeyPath) => unknown): Promise<void> {
+    try {
+      await check(keys);
+    } catch (error) {
+      if (!(error instanceof HvscopeError)) throw error;
+      const key = error.key ?? (keys[0] === 'outputs' ? 'url' : undefined);
+      this.document.report(key === undefined ? keys : [...keys, key], error.message);
+    }
+  }
+
+  private source(keys: KeyPath, name: string, value: unknown): SourceConfig[] {
+    const given = validate(this.document, keys, typed, value);
+    const type = SOURCE_TYPES.find((known) => given && namesOf(known).includes(given.type));
+    const options = type && (validate(this.document, keys, sourceSchema(type), value) as SourceConfig['options']);
+    if (!type || !options) return [];
+    const plan = type.check(options);
+    this.claim(keys, plan.place);
+    return [{ ...plan, name, type, options, heat: type.relays ? undefined : heatSettings(value as object) }];
+  }
+
+  private async output(
+    keys: KeyPath,
+    name: string,
+    value: unknown,
+    capture: string | undefined,
+  ): Promise<OutputPlan[]> {
+    const given = validate(this.document, keys, routingOptions.pick({ url: true }), value);
+    const type = given && outputTypeOf(given.url);
+    const options =
+      type && (validate(this.document, keys, outputSchema(type), value) as z.output<typeof routingOptions>);
+    if (!type || !options) return [];
+    const { url, start, where, tables = type.takesPending ? Object.keys(TABLE_GROUPS) : ['events'] } = options;
+    const encoding = type.check(url, options);
+    // Names that differ only in case would share a cursor on Windows.
+    this.claim(keys, `the name ${name.toLowerCase()}`);
+    const { scheme } = splitUrl(url);
+    if (scheme === 'stdout') this.claim(keys, 'standard output');
+    if (scheme === 'file' || scheme === 'fifo') {
+      this.claim(keys, resolve(urlPath(url)));
+      if (capture && isInside(capture, urlPath(url)))
+        throw new HvscopeError('usage', 'it is inside the capture. Name a place outside it.');
+    }
+    const selection = await selectRows(tables, where);
+    checkTableCount(encoding, selection.tables);
+    return [{ ...selection, name, url, type, options, start }];
+  }
+
+  private claim(keys: KeyPath, place: string): void {
+    const address = place.replace(/^[\w ]+:\/\//, '');
+    const other = this.claims.get(address);
+    if (other !== undefined) this.document.report(keys, `${other.join('.')} has ${address} already.`);
+    // Port 0 is any free one.
+    else if (!address.endsWith(':0')) this.claims.set(address, keys);
+  }
+}
+
+async function selectRows(names: readonly string[], where: string | undefined): Promise<Selection> {
+  const tables = TABLES.filter((table) =>
+    names.some((name) => name === table.name || TABLE_GROUPS[name]?.includes(table)),
+  );
+  if (where === undefined) return { tables, conditions: new Map() };
+  const engine = await openEngine({ threads: '1' });
+  const connection = await engine.connect();
+  return select(connection, tables, names.every(findTable), where).finally(() => {
+    connection.closeSync();
+    engine.closeSync();
+  });
+}

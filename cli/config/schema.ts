@@ -1,0 +1,61 @@
+import { z } from 'zod';
+import { listenOptions } from '../../collectors/live/listener.ts';
+import type { SourceType } from '../../collectors/live/source.ts';
+import { temperatureOptions } from '../../pipeline/temperature.ts';
+import { sizeOption } from '../../schemas/options.ts';
+import type { Table } from '../../schemas/table.ts';
+import { temperatureSettings } from '../../schemas/tables/pages.ts';
+import { sources } from '../../schemas/tables/provenance.ts';
+import { TABLES } from '../../schemas/tables.ts';
+import { OUTPUT_NAME } from '../../sinks/capture/cursor.ts';
+import type { OutputType } from '../../sinks/outputs/output.ts';
+import { retentionOption } from '../../sinks/upkeep/retention.ts';
+
+export const componentName = z
+  .string()
+  .regex(OUTPUT_NAME, 'a name has up to 64 letters, digits, - and _, and starts with a letter or digit');
+
+/** All but the sources and outputs, whose keys depend on their type. */
+export const settingsSchema = z.strictObject({
+  $schema: z.string().optional().describe('for editors'),
+  capture: z.strictObject({
+    path: z.string().min(1).describe('the folder of the capture, which is made if need be'),
+    retain: retentionOption.optional(),
+  }),
+  metrics: z.strictObject(listenOptions.shape).optional().describe('where to serve /metrics and /health over HTTP'),
+  log: z
+    .strictObject({ level: z.enum(['info', 'warn', 'error']).default('info').describe('the least that is logged') })
+    .prefault({}),
+});
+
+export const queueOptions = z.object({
+  queue: sizeOption().prefault('16MiB').describe('how much may wait in memory to be stored'),
+});
+
+export function sourceSchema({ options, relays }: SourceType): z.ZodObject {
+  return z.strictObject({ ...options.shape, ...queueOptions.shape, ...(relays ? {} : temperatureOptions.shape) });
+}
+
+export function namesOf({ options }: SourceType): string[] {
+  return options.shape.type.options;
+}
+
+export const TABLE_GROUPS: Readonly<Record<string, readonly Table[]>> = {
+  events: TABLES.filter((table) => table.kind === 'event' || table === sources),
+  summaries: TABLES.filter((table) => table.kind === 'summary' || table === temperatureSettings),
+};
+
+export const routingOptions = z.object({
+  url: z.string().describe('where the rows go'),
+  tables: z
+    .array(z.enum([...Object.keys(TABLE_GROUPS), ...TABLES.map(({ name }) => name)]))
+    .min(1)
+    .optional()
+    .describe('tables and groups of them (default: events, and for hvscope:// summaries too)'),
+  where: z.string().optional().describe('a SQL condition on the rows'),
+  start: z.enum(['oldest', 'newest']).default('oldest').describe('where a new output begins in the capture'),
+});
+
+export function outputSchema({ options }: OutputType): z.ZodObject {
+  return z.strictObject({ ...routingOptions.shape, ...options.shape });
+}

@@ -1,0 +1,52 @@
+import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { map, tap } from 'rxjs';
+import { z } from 'zod';
+import { failure, HvscopeError } from '../../schemas/errors.ts';
+import type { SourceType } from '../live/source.ts';
+import { eptSampleOptions, kvmEptSample, type SamplerChange } from './live.ts';
+
+const options = z.object({
+  type: z.enum(['kvm-ept-sample']).describe("a KVM guest's memory accesses"),
+  pidFile: z.string().optional().describe('a file that holds the id of the VM process. Each new VM in it is sampled'),
+  ...eptSampleOptions.partial({ pid: true }).shape,
+});
+
+export const eptSource: SourceType<typeof options> = {
+  options,
+
+  check({ pid, pidFile }) {
+    if ((pid === undefined) !== (pidFile === undefined))
+      return { place: pidFile ? resolve(pidFile) : `process ${pid}` };
+    throw new HvscopeError('usage', 'give exactly one of pid, pidFile.');
+  },
+
+  async run(changing, context) {
+    const { pidFile, library } = changing.value;
+    const pid = changing.value.pid ?? readPid(pidFile ?? '');
+    const settingsOf = ({ mask, frequency }: z.output<typeof options>): SamplerChange => ({
+      mask: String(mask),
+      frequency,
+    });
+    const samples = kvmEptSample({
+      ...context,
+      ...settingsOf(changing.value),
+      pid,
+      library,
+      changes: changing.pipe(map(settingsOf)),
+    });
+    await context.store(samples.pipe(tap(() => context.ready(`process ${pid}`))));
+    if (pidFile !== undefined && !context.stop.aborted)
+      throw new HvscopeError('driver', `VM process ${pid} has exited.`);
+  },
+};
+
+function readPid(path: string): number {
+  try {
+    const text = readFileSync(path, 'utf8').trim();
+    if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
+    throw new Error('it holds no process id');
+  } catch (error) {
+    throw failure('input', `cannot read ${path}`, error);
+  }
+}

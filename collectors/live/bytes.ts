@@ -1,0 +1,68 @@
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { HvscopeError } from '../../schemas/errors.ts';
+import { sizeOption } from '../../schemas/options.ts';
+import { MiB } from '../../schemas/quantities.ts';
+import { formatOptions } from '../format.ts';
+import { FORMATS } from '../formats.ts';
+import type { ParseOptions } from '../input/reading.ts';
+import { readFifo } from './fifo.ts';
+import { follow } from './follow.ts';
+import { checkListen, type ListenOptions, listenOptions, serve } from './listener.ts';
+import type { Changing, SourceType } from './source.ts';
+import { readOrLose, readUntilQuiet } from './stream.ts';
+
+const options = z.object({
+  type: z.enum(['auto', ...FORMATS.map(({ name }) => name)]).describe('the format. `auto` tells it from each input'),
+  follow: z.string().optional().describe('a file to read as it grows, across rotation and restarts'),
+  fifo: z.string().optional().describe('a FIFO, made with mkfifo'),
+  stdin: z.literal(true).optional().describe('read standard input to its end'),
+  ...listenOptions.partial({ listen: true }).shape,
+  ...formatOptions.shape,
+  maxLine: sizeOption(256 * MiB)
+    .prefault('1MiB')
+    .describe('longer lines are skipped and counted as lost'),
+});
+
+type Options = z.output<typeof options>;
+
+const WAYS_IN = ['listen', 'follow', 'fifo', 'stdin'] as const;
+
+/** Any file format, from wherever bytes can come. */
+export const byteSource: SourceType<typeof options> = {
+  options,
+
+  check(given) {
+    const ways = WAYS_IN.filter((way) => given[way] !== undefined);
+    if (ways.length !== 1) {
+      throw new HvscopeError('usage', `give exactly one of ${WAYS_IN.join(', ')}.`, { key: ways[1] });
+    }
+    if (given.listen !== undefined) return { place: checkListen(given as ListenOptions) };
+    if (given.tls !== undefined) throw new HvscopeError('usage', 'only a source with listen uses TLS.', { key: 'tls' });
+    if (given.follow !== undefined) return { place: resolve(given.follow), resumes: true };
+    if (given.fifo === undefined) return { place: 'standard input', once: true };
+    if (process.platform !== 'win32') return { place: resolve(given.fifo) };
+    throw new HvscopeError('usage', 'Windows has no FIFOs. Write listen: pipe:NAME.', { key: 'fifo' });
+  },
+
+  async run(changing, context) {
+    const current = (): ParseOptions => parseOptionsOf(changing.value);
+    const { follow: file, fifo, stdin } = changing.value;
+    if (file !== undefined) return follow(resolve(file), current(), context);
+    if (fifo !== undefined) return readFifo(resolve(fifo), current, context);
+    if (stdin) {
+      context.ready('standard input');
+      return readUntilQuiet(process.stdin, 'standard input', current(), context);
+    }
+    return serve(changing as Changing<ListenOptions>, {
+      stop: context.stop,
+      ready: context.ready,
+      refused: (why) => context.lose('refused', `a connection was turned away: ${why}`),
+      handle: (socket, peer) => readOrLose(socket, peer, current(), context),
+    });
+  },
+};
+
+function parseOptionsOf({ type, ...rest }: Options): ParseOptions {
+  return { ...rest, format: type === 'auto' ? undefined : type };
+}

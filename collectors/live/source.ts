@@ -1,0 +1,47 @@
+import type { Observable } from 'rxjs';
+import type { z } from 'zod';
+import type { Batch, Progress } from '../../schemas/batch.ts';
+import type { Flow } from '../../schemas/flow.ts';
+import type { LossReason } from '../../schemas/tables/provenance.ts';
+
+/** Options as they are now. It emits them on subscription, and again after each reload. */
+export type Changing<Options> = Observable<Options> & { readonly value: Options };
+
+/** What the daemon does for a source. */
+export interface SourceContext {
+  readonly name: string;
+  readonly flow: Flow;
+  readonly stop: AbortSignal;
+  readonly onProgress: (progress: Progress) => void;
+  /** Stores one input, and settles as it does. `resumed` is the id of a source that it carries on. */
+  store(batches: Observable<Batch>, resumed?: string): Promise<void>;
+  /** Resolves once all that was handed over is on the disk. */
+  stored(): Promise<void>;
+  /** The state that a `Progress` last saved under this key. */
+  checkpoint(key: string): Promise<unknown>;
+  /** Says that the source works, and where. */
+  ready(place: string): void;
+  /** Records a gap of unknown size that belongs to no one input. */
+  lose(reason: LossReason, detail: string): void;
+  warn(message: string): void;
+}
+
+export interface SourcePlan {
+  /** What it reads. No two sources may share it, and a reload that changes it restarts the source. */
+  readonly place: string;
+  /** A restart loses nothing, so any change of options is made by one. */
+  readonly resumes?: boolean;
+  /** It cannot be read again, so a failure is final. */
+  readonly once?: boolean;
+}
+
+export interface SourceType<Options extends z.ZodObject = z.ZodObject> {
+  /** Its `type` key is an enum of the names that it answers to. */
+  readonly options: Options;
+  /** Its rows were measured where they came from, so it takes no temperature options. */
+  readonly relays?: boolean;
+  /** Throws a usage error for what `run` could never accept. */
+  check(options: z.output<Options>): SourcePlan;
+  /** Resolves when there is nothing more to read, or on `stop`. */
+  run(options: Changing<z.output<Options>>, context: SourceContext): Promise<void>;
+}
