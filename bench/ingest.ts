@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { openCapture } from '../query/capture.ts';
 import { sqlString } from '../schemas/quoting.ts';
-import { type Cost, HVSCOPE, measure, percentile, script, show } from './measure.ts';
+import { type Cost, HVSCOPE, measure, percentile, script, seededRandom, show } from './measure.ts';
 
 const SAMPLES = 20_000_000;
 const PAGES = 2 ** 20;
@@ -43,13 +43,7 @@ export async function benchIngest(folder: string): Promise<void> {
 
 /** Made-up samples, the same in every run: half are spread evenly, and half crowd into a few hot pages. */
 function* samples(count: number): Generator<Uint32Array> {
-  let state = 1;
-  const random = (): number => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) / 2 ** 32;
-  };
+  const random = seededRandom();
   for (let done = 0; done < count; done += 1e6) {
     yield new Uint32Array(1e6).map((_, i) => {
       const rank = Math.floor(i % 2 ? random() * PAGES : PAGES ** random());

@@ -1,12 +1,18 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { benchDaemon } from './daemon.ts';
 import { benchIngest } from './ingest.ts';
+import { benchSoak } from './soak.ts';
 
 /** Each gets an empty folder to work in. */
 const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   ingest: benchIngest,
+  daemon: benchDaemon,
+  soak: benchSoak,
 };
+/** The soak takes 20 minutes, and runs only when it is named. */
+const BY_DEFAULT = ['ingest', 'daemon'];
 
 const named = process.argv.slice(2);
 if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {
@@ -15,7 +21,7 @@ if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {
 }
 
 console.log(`${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}, ${process.platform}`);
-for (const name of named.length > 0 ? named : Object.keys(BENCHMARKS)) {
+for (const name of named.length > 0 ? named : BY_DEFAULT) {
   const folder = mkdtempSync(join(tmpdir(), 'hvscope-bench-'));
   console.log(`\n${name}`);
   await BENCHMARKS[name](folder).finally(() => rmSync(folder, { recursive: true, force: true }));

@@ -24,6 +24,17 @@ export function measure(...args: string[]): Cost {
   return { seconds: (performance.now() - started) / 1000, megabytes: Number(output[3]) / 1e6 };
 }
 
+/** Numbers from 0 up to 1, the same in every run. */
+export function seededRandom(): () => number {
+  let state = 1;
+  return () => {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+    return (state >>> 0) / 2 ** 32;
+  };
+}
+
 export function percentile(values: readonly number[], share: number): number {
   return values.toSorted((a, b) => a - b)[Math.min(Math.floor(share * values.length), values.length - 1)];
 }

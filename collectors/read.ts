@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { addAbortSignal, Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import type { Observable } from 'rxjs';
 import type { z } from 'zod';
 import type { Batch } from '../schemas/batch.ts';
@@ -50,6 +51,8 @@ export async function* parseChunks(
       yield* reading.write(chunk);
       report();
       if (stop.aborted) break;
+      // A socket would be read 32 times in a row, while outputs get one write a turn and fall behind.
+      await setImmediate();
       await reading.parsing?.out.source.flow.room();
     }
   } catch (error) {

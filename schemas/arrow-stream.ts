@@ -1,14 +1,27 @@
-import { type Data, RecordBatchReader, RecordBatchStreamWriter } from 'apache-arrow';
+import { AsyncByteQueue, type Data, RecordBatchReader, RecordBatchStreamWriter } from 'apache-arrow';
 import { ARROW_TYPES, toRecordBatch } from './arrow.ts';
 import { Batch, type Source } from './batch.ts';
 import { type Column, type ColumnBuffers, makeColumn } from './column.ts';
 import { COLUMN_TYPES, type ColumnType, type Table } from './table.ts';
 import { everyRowIsUtf8 } from './text-bytes.ts';
 
-/** A batch as an Arrow IPC stream of its own, without `source` and the columns that are all NULL. */
-export function toArrowStream(batch: Batch): Uint8Array {
+/** Takes a writer's bytes as they come, without a copy. */
+export class Pieces extends AsyncByteQueue {
+  readonly written: Uint8Array[] = [];
+
+  override write(bytes: Uint8Array): void {
+    this.written.push(bytes);
+  }
+}
+
+/** A batch as the pieces of an Arrow IPC stream of its own, without `source` and the columns that are all NULL. */
+export function toArrowStream(batch: Batch): Uint8Array[] {
   const present = Object.keys(batch.columns).filter((name) => batch.columns[name] !== undefined);
-  return RecordBatchStreamWriter.writeAll([toRecordBatch(batch, present)]).toUint8Array(true);
+  const pieces = new Pieces();
+  const writer = new RecordBatchStreamWriter().reset(pieces);
+  writer.write(toRecordBatch(batch, present));
+  writer.finish();
+  return pieces.written;
 }
 
 /** Data that is intact, but has a table or column from a later release. */

@@ -21,11 +21,11 @@ export function encodeFrame(header: object, batches: readonly Batch[], seed: num
   const listed = batches.map(({ table, source }, i) => ({
     table: table.name,
     source: source.id,
-    bytes: streams[i].length,
+    bytes: streams[i].reduce((sum, { length }) => sum + length, 0),
   }));
   const json = Buffer.from(JSON.stringify({ ...header, batches: listed }));
   const padding = Buffer.alloc(-json.length & 7, ' ');
-  const frame = Buffer.concat([Buffer.alloc(FRAME_PREFIX_BYTES), json, padding, ...streams]);
+  const frame = Buffer.concat([Buffer.alloc(FRAME_PREFIX_BYTES), json, padding, ...streams.flat()]);
   FRAME_MAGIC.copy(frame);
   frame.writeUInt32LE(frame.length - FRAME_PREFIX_BYTES, 4);
   frame.writeUInt32LE(json.length + padding.length, 12);

@@ -16,7 +16,15 @@ export function detectFormat(start: Buffer, whole: boolean): Format | undefined 
   return best > 0 ? FORMATS[scores.indexOf(best)] : undefined;
 }
 
-export function unknownFormat(start: Buffer, location: string): HvscopeError {
+/** `live` is for a daemon's source, whose message is one line of a log. */
+export function unknownFormat(start: Buffer, location: string, live: boolean): HvscopeError {
+  if (live) {
+    const names = FORMATS.map(({ name }) => name).join(', ');
+    return new HvscopeError(
+      'input',
+      `${location}: cannot tell the format. Set the source's type if it is one of ${names}.`,
+    );
+  }
   if (start.length === 0) return new HvscopeError('input', `${location}: it is empty, so there is nothing to read.`);
   const width = Math.max(...FORMATS.map(({ name }) => name.length));
   const known = FORMATS.map(({ name, summary }) => `\n  ${name.padEnd(width)}  ${summary}`).join('');

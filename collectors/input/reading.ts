@@ -95,7 +95,7 @@ export class Reading {
     if (this.head.length === 0 && !whole) return;
     const format = this.knownFormat ?? detectFormat(this.head, whole);
     if (format !== undefined) this.begin(format).write(this.head);
-    else if (whole) throw unknownFormat(this.head, this.setup.location);
+    else if (whole) throw unknownFormat(this.head, this.setup.location, this.setup.live);
   }
 
   private begin(format: Format, saved?: ReadingState): Parser {

@@ -15,6 +15,7 @@ import {
 } from '../../schemas/endpoint.ts';
 import { explain, failure, HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { aborted } from '../../schemas/waiting.ts';
+import { CHUNK_BYTES } from '../input/chunks.ts';
 import type { Changing } from './source.ts';
 
 export const listenOptions = z.object({
@@ -39,8 +40,8 @@ export interface Service {
 
 const SCHEMES = ['tcp', 'tls', 'unix', 'pipe'];
 const HANDSHAKE_TIMEOUT_MS = 10_000;
-/** Frees the connections of a machine that has crashed. */
-const KEEP_ALIVE = { keepAlive: true, keepAliveInitialDelay: 15_000, noDelay: true };
+/** Keep-alive frees the connections of a machine that has crashed. */
+const SOCKET_SETTINGS = { keepAlive: true, keepAliveInitialDelay: 15_000, noDelay: true, highWaterMark: CHUNK_BYTES };
 
 /** Throws unless it is safe to listen like this. Returns a name for the place that tells it from all others. */
 export function checkListen({ listen: url, tls, allowUnauthenticated }: ListenOptions): string {
@@ -133,8 +134,8 @@ export async function serve(options: Changing<ListenOptions>, service: Service):
 }
 
 function makeServer({ listen: url, tls }: ListenOptions, { refused }: Service): Server {
-  if (!usesTls(url)) return createServer(KEEP_ALIVE);
-  const settings = { ...KEEP_ALIVE, requestCert: tls?.ca !== undefined, handshakeTimeout: HANDSHAKE_TIMEOUT_MS };
+  if (!usesTls(url)) return createServer(SOCKET_SETTINGS);
+  const settings = { ...SOCKET_SETTINGS, requestCert: tls?.ca !== undefined, handshakeTimeout: HANDSHAKE_TIMEOUT_MS };
   return createTlsServer({ ...settings, ...readTlsFiles(tls) }).on('tlsClientError', (error, socket) => {
     const { authorizationError } = socket;
     // A port check connects and leaves.

@@ -25,8 +25,16 @@ export interface Draft extends ParquetFile {
 export type AddSegment = (draft: Draft, place: { first: number; oldest?: number; newest?: number }) => void;
 
 // Version 2 encodings and a small dictionary limit write times and counters 5 times as fast as DuckDB's defaults.
+// A row group is held in memory whole.
 const PARQUET_OPTIONS =
-  'FORMAT parquet, PARQUET_VERSION v2, COMPRESSION zstd, COMPRESSION_LEVEL 1, DICTIONARY_SIZE_LIMIT 1024';
+  'FORMAT parquet, PARQUET_VERSION v2, COMPRESSION zstd, COMPRESSION_LEVEL 1, DICTIONARY_SIZE_LIMIT 1024, ROW_GROUP_SIZE 32768';
+
+// One thread a query, and what it frees goes back to the system, so that memory use does not depend on the cores.
+const ENGINE_SETTINGS = {
+  threads: '1',
+  allocator_flush_threshold: '1MiB',
+  allocator_bulk_deallocation_flush_threshold: '1MiB',
+};
 
 /** A query that is still running after this long loses the segments that were replaced under it. */
 const LONGEST_PIN_MS = 5 * 60_000;
@@ -77,8 +85,7 @@ export class Store {
 
   /** Lends a DuckDB connection. The files of the segments that `use` sees are not deleted while it runs. */
   async withConnection<Result>(use: (connection: DuckDBConnection) => Promise<Result>): Promise<Result> {
-    // Each query runs on one thread, so that memory use does not depend on the number of cores.
-    this.engine ??= openEngine({ threads: '1' });
+    this.engine ??= openEngine(ENGINE_SETTINGS);
     const connection = await (await this.engine).connect();
     const since = { generation: this.manifest.generation };
     this.borrowers.add(since);

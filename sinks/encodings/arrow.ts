@@ -1,5 +1,6 @@
-import { AsyncByteQueue, RecordBatchFileWriter, RecordBatchStreamWriter, type RecordBatchWriter } from 'apache-arrow';
+import { RecordBatchFileWriter, RecordBatchStreamWriter, type RecordBatchWriter } from 'apache-arrow';
 import { arrowSchema, toRecordBatch } from '../../schemas/arrow.ts';
+import { Pieces } from '../../schemas/arrow-stream.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import type { Table } from '../../schemas/table.ts';
 import type { Encoder, Encoding } from './encoding.ts';
@@ -20,15 +21,6 @@ export const arrowFile: Encoding = {
   appendable: false,
   encoder: ([table]) => new ArrowEncoder(() => new RecordBatchFileWriter(), table),
 };
-
-/** Takes the writer's bytes as they come. Its own queue has no bound. */
-class Pieces extends AsyncByteQueue {
-  readonly written: Uint8Array[] = [];
-
-  override write(bytes: Uint8Array): void {
-    this.written.push(bytes);
-  }
-}
 
 class ArrowEncoder implements Encoder {
   private readonly newWriter: () => RecordBatchWriter;

@@ -1,6 +1,6 @@
 import type { Batch } from '../../schemas/batch.ts';
 import type { Column, NumberColumn, TextColumn, WideColumn } from '../../schemas/column.ts';
-import { KiB } from '../../schemas/quantities.ts';
+import { MiB } from '../../schemas/quantities.ts';
 import type { ColumnType, Table } from '../../schemas/table.ts';
 import type { Encoder, Encoding } from './encoding.ts';
 import { LineBuffer, type Literal, literal } from './line-buffer.ts';
@@ -76,7 +76,8 @@ interface Field {
   readonly insteadOfValue: Literal;
 }
 
-const PIECE_BYTES = 256 * KiB;
+/** More than the lines made from one chunk of a text input, so that an output keeps up with a source. */
+const PIECE_BYTES = MiB;
 const LONGEST_NUMBER = 26;
 const QUOTE = 0x22;
 
