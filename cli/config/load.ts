@@ -52,6 +52,7 @@ export function enterConfig(path: string): () => Promise<Config> {
 
 const components = z.record(componentName, z.unknown()).nullish();
 const outline = settingsSchema.extend({ sources: components, outputs: components });
+const capturePath = z.object({ capture: z.object({ path: z.string() }) });
 const typed = z.looseObject({ type: z.enum(SOURCE_TYPES.flatMap(namesOf)) });
 
 /** Goes on after a problem, so that one run of `check` names them all. */
@@ -67,6 +68,7 @@ class Loader {
   async load(): Promise<Config> {
     const { document } = this;
     const settings = validate(document, [], outline, document.value ?? {});
+    const capture = capturePath.safeParse(document.value).data?.capture.path;
     const sources: SourceConfig[] = [];
     const outputs: OutputPlan[] = [];
     for (const [name, value] of this.section('sources')) {
@@ -74,7 +76,7 @@ class Loader {
     }
     for (const [name, value] of this.section('outputs')) {
       await this.at(['outputs', name], async (keys) =>
-        outputs.push(...(await this.output(keys, name, value, settings?.capture.path))),
+        outputs.push(...(await this.output(keys, name, value, capture))),
       );
     }
     await this.at(['metrics'], (keys) => settings?.metrics && this.claim(keys, checkListen(settings.metrics)));

@@ -9,6 +9,7 @@ const PROBES = {
   gcc: ['gcc', '--version'],
   git: ['git', '--version'],
   mkfifo: ['mkfifo', '--version'],
+  'a mount namespace': ['unshare', '-rm', 'mount', '-t', 'tmpfs', 'tmpfs', '/mnt'],
   openssl: ['openssl', 'version'],
   strace: ['strace', '-o', '/dev/null', 'true'],
   valgrind: ['valgrind', '--version'],
