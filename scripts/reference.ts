@@ -1,6 +1,10 @@
+import { configPage } from './config-page.ts';
+import { configSchema } from './config-schema.ts';
 import { tablesPage } from './tables-page.ts';
 
 /** The files under docs/ that are made from the source. A test keeps them current. */
 export const REFERENCE: Readonly<Record<string, () => string>> = {
   'docs/tables.md': tablesPage,
+  'docs/config.md': configPage,
+  'docs/config.schema.json': configSchema,
 };

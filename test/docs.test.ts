@@ -12,6 +12,7 @@ function project() {
   const file = scratch();
   mkdirSync(file('node_modules'));
   symlinkSync(ROOT, file('node_modules/hvscope'));
+  symlinkSync(join(ROOT, 'node_modules/rxjs'), file('node_modules/rxjs'));
   for (const name of ['examples', 'dist']) symlinkSync(join(ROOT, name), file(name));
   return file;
 }

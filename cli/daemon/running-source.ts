@@ -47,8 +47,8 @@ export class RunningSource {
 
   /** Takes on a new config if it can without a restart, and returns whether it did. */
   adopt(config: SourceConfig): boolean {
-    if (isDeepStrictEqual(config, this.config)) return true;
-    if (config.resumes || config.type !== this.config.type || config.place !== this.config.place) return false;
+    if (config.resumes) return isDeepStrictEqual(config, this.config);
+    if (config.type !== this.config.type || config.place !== this.config.place) return false;
     this.config = config;
     this.flow.limit = config.options.queue;
     this.options.next(config.options);

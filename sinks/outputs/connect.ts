@@ -10,7 +10,7 @@ export const connectOptions = z.object({
   tls: tlsOptions
     .extend({ serverName: z.string().optional().describe("the name in the server's certificate, if not the URL's") })
     .optional()
-    .describe("for a TLS URL. Without `ca`, the system's authorities are trusted"),
+    .describe("for a TLS URL. Without `ca`, Node's list of public authorities is trusted"),
 });
 
 type ConnectOptions = z.output<typeof connectOptions>;

@@ -1,0 +1,58 @@
+import type { z } from 'zod';
+import { namesOf, queueOptions, routingOptions, settingsSchema } from '../cli/config/schema.ts';
+import { METRICS } from '../cli/daemon/health.ts';
+import { SOURCE_TYPES } from '../collectors/sources.ts';
+import { temperatureOptions } from '../pipeline/temperature.ts';
+import { OUTPUT_TYPES } from '../sinks/outputs.ts';
+import { type JsonSchema, jsonSchemaOf } from './config-schema.ts';
+import { GENERATED, markdownTable } from './markdown.ts';
+
+export function configPage(): string {
+  const listed = (names: readonly string[]): string => names.map((name) => `\`${name}\``).join(', ');
+  const sources = SOURCE_TYPES.map((type) => `### ${listed(namesOf(type))}\n\n${keys(type.options)}`);
+  const outputs = OUTPUT_TYPES.map(
+    ({ schemes, options }) => `### ${listed(schemes.map((name) => `${name}:`))}\n\n${keys(options)}`,
+  );
+  const metrics = METRICS.map(({ name, labels, help }) => [`\`${name}\``, labels.join(', '), help]);
+  return `${GENERATED}
+# Config keys and metrics
+
+[The daemon](daemon.md) explains how they work together. Editors can use [config.schema.json](config.schema.json).
+
+${keys(settingsSchema)}
+
+## \`sources.NAME\`
+
+Every source takes \`queue\`, and all but \`hvscope\` take the [temperature](temperature.md) keys.
+
+${keys(queueOptions.extend(temperatureOptions.shape))}
+
+${sources.join('\n\n')}
+
+## \`outputs.NAME\`
+
+${keys(routingOptions)}
+
+${outputs.join('\n\n')}
+
+## Metrics
+
+Counters begin at 0 with each start of their source or output.
+
+${markdownTable(['name', 'labels', 'holds'], metrics)}
+`;
+}
+
+function keys(schema: z.ZodObject): string {
+  return markdownTable(['key', 'default', 'means'], rows(jsonSchemaOf(schema), ''));
+}
+
+function rows({ properties = {}, required = [], anyOf = [] }: JsonSchema, prefix: string): string[][] {
+  const own = Object.entries(properties as Record<string, JsonSchema>).flatMap(([key, field]) => {
+    const byDefault = field.default === undefined ? (required.includes(key) ? 'required' : '') : `\`${field.default}\``;
+    const choices = field.enum && key !== 'type' ? ` One of ${field.enum.join(', ')}.` : '';
+    const row = [`\`${prefix}${key}\``, byDefault, `${field.description}.${choices}`];
+    return [...(field.description ? [row] : []), ...rows(field, `${prefix}${key}.`)];
+  });
+  return [...own, ...anyOf.flatMap((form) => rows(form, prefix))];
+}
