@@ -3,21 +3,41 @@ type Encoding = 'utf8' | 'utf16le' | 'utf16be';
 export interface DecoderState {
   readonly encoding: Encoding | null;
   readonly held: string;
+  readonly heldReturn?: boolean;
 }
 
+const RETURN = 0x0d;
+const LINE_FEED = 0x0a;
 const NOTHING: Buffer = Buffer.alloc(0);
 
-/** Turns text as people save it (UTF-8 or UTF-16, with or without a byte-order mark) into plain UTF-8. */
+/** Turns text as people save it (UTF-8 or UTF-16, any byte-order mark or line end) into UTF-8 whose lines end in LF. */
 export class Decoder {
   private encoding: Encoding | null;
   private held: Buffer;
+  /** The last chunk ended in a carriage return, and a line feed may follow. */
+  private heldReturn: boolean;
 
   constructor(saved?: DecoderState) {
     this.encoding = saved?.encoding ?? null;
+    this.heldReturn = saved?.heldReturn ?? false;
     this.held = saved ? Buffer.from(saved.held, 'base64') : NOTHING;
   }
 
   write(chunk: Buffer): Buffer {
+    const decoded = this.decode(chunk);
+    const text = this.heldReturn ? Buffer.concat([Buffer.of(RETURN), decoded]) : decoded;
+    this.heldReturn = text.at(-1) === RETURN;
+    const complete = this.heldReturn ? text.length - 1 : text.length;
+    let mended = text;
+    for (let at = text.indexOf(RETURN); at >= 0 && at < complete; at = text.indexOf(RETURN, at + 1)) {
+      if (text[at + 1] === LINE_FEED) continue;
+      if (mended === text) mended = Buffer.from(text);
+      mended[at] = LINE_FEED;
+    }
+    return mended.subarray(0, complete);
+  }
+
+  private decode(chunk: Buffer): Buffer {
     let bytes = this.held.length > 0 ? Buffer.concat([this.held, chunk]) : chunk;
     this.held = NOTHING;
     if (this.encoding === null) {
@@ -42,7 +62,7 @@ export class Decoder {
   }
 
   save(): DecoderState {
-    return { encoding: this.encoding, held: this.held.toString('base64') };
+    return { encoding: this.encoding, held: this.held.toString('base64'), heldReturn: this.heldReturn };
   }
 
   private hold(bytes: Buffer, from: number): Buffer {

@@ -78,6 +78,7 @@ describe.each(FORMATS.map(({ name }) => name))('%s', (format) => {
 
   test.each([
     ['CRLF', (text) => Buffer.from(text.replaceAll('\n', '\r\n'))],
+    ['CR alone', (text) => Buffer.from(text.replaceAll('\n', '\r'))],
     ['a byte-order mark', (text) => Buffer.from(`\ufeff${text}`)],
     ['UTF-16, as PowerShell redirects', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
     ['big-endian UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
