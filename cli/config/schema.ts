@@ -29,7 +29,7 @@ export const settingsSchema = z.strictObject({
 });
 
 export const queueOptions = z.object({
-  queue: sizeOption().prefault('16MiB').describe('how much may wait in memory to be stored'),
+  queue: sizeOption().prefault('4MiB').describe('how much may wait in memory to be stored'),
 });
 
 export function sourceSchema({ options, relays }: SourceType): z.ZodObject {

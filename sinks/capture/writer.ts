@@ -29,7 +29,7 @@ const RETRY_MS = 500;
 /** Every query decodes the whole journal, at a cost for each batch. */
 const MAX_UNSEALED_BATCHES = 1000;
 /** Sources wait while this many seals' worth is unsealed. */
-const MAX_BACKLOG = 3;
+const MAX_BACKLOG = 2;
 
 /**
  * Writes live streams to a capture. Rows are on the disk, and visible to queries, within milliseconds.

@@ -52,7 +52,7 @@ describe.each(FORMATS.map(({ name }) => name))('%s', (format) => {
       let reading = new Reading(setup);
       const batches = chunks.flatMap((chunk) => {
         const rows = reading.write(chunk);
-        reading = new Reading(setup, JSON.parse(JSON.stringify(reading.save())));
+        reading = new Reading(setup, JSON.parse(JSON.stringify([reading.save()]))[0] ?? undefined);
         return rows;
       });
       expect(comparable([...batches, ...reading.end(false)])).toEqual(whole);
