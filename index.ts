@@ -20,6 +20,7 @@ export { Flow } from './schemas/flow.ts';
 export { keepRows } from './schemas/gather.ts';
 export { batchesOf, rowSchema } from './schemas/rows.ts';
 export type { Row, Table } from './schemas/table.ts';
+export { cpuEvents } from './schemas/tables/cpu.ts';
 export * from './schemas/tables/pages.ts';
 export { losses, sources } from './schemas/tables/provenance.ts';
 export { syscalls } from './schemas/tables/syscalls.ts';

@@ -12,11 +12,16 @@ export function addFlags(command: Command, schema: z.ZodObject): void {
       continue;
     }
     const isNumber = type === 'number' || type === 'integer';
-    const extras = [choices && `: ${choices.join(', ')}`, byDefault !== undefined && ` (default: ${byDefault})`];
+    const extras = [
+      type === 'array' && '. It may be repeated',
+      choices && `: ${choices.join(', ')}`,
+      byDefault !== undefined && ` (default: ${byDefault})`,
+    ];
     const description = (field.description ?? '').replace(/( \(default.*)?$/, `${extras.filter(Boolean).join('')}$1`);
     const option = new Option(`--${flag} <${isNumber ? 'number' : 'value'}>`, description);
     command.addOption(
-      option.argParser((text) => {
+      option.argParser<unknown>((text, before = []) => {
+        if (type === 'array') return [...(before as string[]), text];
         const value = isNumber ? Number(text.trim() || Number.NaN) : text;
         const problem = Number.isNaN(value) ? 'It must be a number.' : field.safeParse(value).error?.issues[0].message;
         if (problem !== undefined) throw new InvalidArgumentError(problem);

@@ -14,6 +14,8 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: D
   check: ["validate a daemon's config", () => import('./commands/check.ts')],
   sql: ['query a capture', () => import('./commands/sql.ts')],
   export: ['write a capture to a file, pipe or socket', () => import('./commands/export.ts')],
+  hyperdbg: ['write commands for HyperDbg', () => import('./commands/hyperdbg.ts')],
+  doctor: ['say what this machine lacks for each source', () => import('./commands/doctor.ts')],
 };
 
 async function main(args: string[]): Promise<void> {

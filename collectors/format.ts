@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { sizeOption } from '../schemas/options.ts';
+import { sizeOption, textOrNumber } from '../schemas/options.ts';
 import { MiB, NANOS_PER_SECOND } from '../schemas/quantities.ts';
 import type { Emitter } from './emitter.ts';
 
@@ -11,6 +11,16 @@ export const formatOptions = z.object({
     .max(NANOS_PER_SECOND)
     .optional()
     .describe('events a second, for input without a clock (default 10000 EPT samples, or 1e9 lackey instructions)'),
+  syscallTable: z
+    .preprocess((paths) => (typeof paths === 'string' ? [paths] : paths), z.array(z.string()))
+    .optional()
+    .describe("for Windows syscall names: the guest's ntdll.dll and win32u.dll, or j00ru's CSV or JSON tables"),
+  windows: textOrNumber.optional().describe('the release to take from such a table, as in "10 22H2"'),
+  modules: z
+    .string()
+    .optional()
+    .describe("a file with the output of HyperDbg's lm, to give addresses as module+offset"),
+  tscRate: z.number().min(1e6).optional().describe("ticks a second of the guest's time-stamp counter, for durations"),
   maxLine: sizeOption(256 * MiB)
     .prefault('16MiB')
     .describe('longer lines are skipped and counted as lost'),

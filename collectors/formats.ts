@@ -1,9 +1,10 @@
 import { eptAddresses, eptFrames } from './ept/printed.ts';
 import { eptRaw } from './ept/raw.ts';
 import type { Format } from './format.ts';
+import { hyperdbg } from './hyperdbg/reading/parser.ts';
 import { jsonl } from './jsonl/format.ts';
 import { lackey } from './lackey.ts';
 import { strace } from './strace/format.ts';
 
 /** Every input format. */
-export const FORMATS: readonly Format[] = [strace, lackey, eptRaw, eptFrames, eptAddresses, jsonl];
+export const FORMATS: readonly Format[] = [strace, hyperdbg, lackey, eptRaw, eptFrames, eptAddresses, jsonl];

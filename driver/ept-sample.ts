@@ -4,7 +4,7 @@ import { failure, HvscopeError, systemCode } from '../schemas/errors.ts';
 import { SAMPLE_BYTES } from './ept-sample-layout.ts';
 import { checked, type Library, loadLibc } from './native.ts';
 
-const DEVICE = '/proc/kvm_ept_sample';
+export const DEVICE = '/proc/kvm_ept_sample';
 const O_CLOEXEC = 0x80000;
 
 /** Plain numbers, not `_IO()` codes. */

@@ -12,11 +12,12 @@ export function parseOptions<Schema extends z.ZodType>(schema: Schema, options: 
   throw new HvscopeError('usage', problems.join('\n'));
 }
 
+/** Text, which YAML may have taken for a number. */
+export const textOrNumber = z.preprocess((value) => (isNumber(value) ? String(value) : value), z.string());
+
 /** An option written as text, such as `10s`, whose parser throws an HvscopeError that says what is allowed. */
 export function textOption<Value>(parse: (text: string) => Value): z.ZodType<Value, string> {
-  // A bare number goes to the parser too, whose message about units helps more than "expected string".
-  const text = z.preprocess((value) => (typeof value === 'number' ? String(value) : value), z.string());
-  return text.transform((input, context) => {
+  return textOrNumber.transform((input, context) => {
     try {
       return parse(input);
     } catch (error) {
@@ -25,6 +26,10 @@ export function textOption<Value>(parse: (text: string) => Value): z.ZodType<Val
       return z.NEVER;
     }
   }) as unknown as z.ZodType<Value, string>;
+}
+
+function isNumber(value: unknown): boolean {
+  return typeof value === 'number' || typeof value === 'bigint';
 }
 
 /** A duration such as `10s`, read as nanoseconds. */

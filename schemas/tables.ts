@@ -1,4 +1,5 @@
 import type { Table } from './table.ts';
+import { cpuEvents } from './tables/cpu.ts';
 import {
   memorySlots,
   pageSamples,
@@ -17,6 +18,7 @@ export const TABLES: readonly Table[] = [
   temperatureSettings,
   losses,
   syscalls,
+  cpuEvents,
   memorySlots,
   samplerSettings,
   pageSamples,

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { namesOf, queueOptions, routingOptions, settingsSchema } from '../cli/config/schema.ts';
 import { METRICS } from '../cli/daemon/health.ts';
+import { commonKeys, OWN_KEYS } from '../collectors/hyperdbg/arming/events.ts';
 import { SOURCE_TYPES } from '../collectors/sources.ts';
 import { temperatureOptions } from '../pipeline/temperature.ts';
 import { OUTPUT_TYPES } from '../sinks/outputs.ts';
@@ -13,6 +14,10 @@ export function configPage(): string {
   const outputs = OUTPUT_TYPES.map(
     ({ schemes, options }) => `### ${listed(schemes.map((name) => `${name}:`))}\n\n${keys(options)}`,
   );
+  const eventKeys = OWN_KEYS.flatMap((own) => {
+    const ownRows = rows(jsonSchemaOf(own), '');
+    return (ownRows.length > 0 ? ownRows : [['', '', '']]).map((row) => [listed(own.shape.type.options), ...row]);
+  });
   const metrics = METRICS.map(({ name, labels, help }) => [`\`${name}\``, labels.join(', '), help]);
   return `${GENERATED}
 # Config keys and metrics
@@ -28,6 +33,14 @@ Every source takes \`queue\`, and all but \`hvscope\` take the [temperature](tem
 ${keys(queueOptions.extend(temperatureOptions.shape))}
 
 ${sources.join('\n\n')}
+
+### \`events\` of \`hyperdbg\`
+
+Every event takes these. See [HyperDbg](hyperdbg.md).
+
+${keys(commonKeys)}
+
+${markdownTable(['type', 'key', 'default', 'means'], eventKeys)}
 
 ## \`outputs.NAME\`
 
@@ -49,7 +62,12 @@ function keys(schema: z.ZodObject): string {
 
 function rows({ properties = {}, required = [], anyOf = [] }: JsonSchema, prefix: string): string[][] {
   const own = Object.entries(properties as Record<string, JsonSchema>).flatMap(([key, field]) => {
-    const byDefault = field.default === undefined ? (required.includes(key) ? 'required' : '') : `\`${field.default}\``;
+    const byDefault =
+      field.default === undefined
+        ? required.includes(key)
+          ? 'required'
+          : ''
+        : `\`${JSON.stringify(field.default).replaceAll('"', '')}\``;
     const choices = field.enum && key !== 'type' ? ` One of ${field.enum.join(', ')}.` : '';
     const row = [`\`${prefix}${key}\``, byDefault, `${field.description}.${choices}`];
     return [...(field.description ? [row] : []), ...rows(field, `${prefix}${key}.`)];

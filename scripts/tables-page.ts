@@ -13,7 +13,7 @@ export function tablesPage(): string {
 Every table exists in every capture. What is unknown is NULL, never 0. \`source\` and \`seq\` identify a row within its
 table, across restarts and hosts.
 
-## Views and table macros
+## Views and macros
 
 ${markdownTable(['name', 'gives'], library)}
 

@@ -1,12 +1,13 @@
 import type { Command } from 'commander';
 import { enterConfig } from '../config/load.ts';
-import { counted, print } from '../terminal.ts';
+import { counted, print, tell } from '../terminal.ts';
 
 export function define(command: Command): void {
   command.argument('<config>', 'a YAML or JSON file').action(check);
 }
 
 async function check(path: string): Promise<void> {
-  const { sources, outputs } = await enterConfig(path)();
+  const { sources, outputs, warnings } = await enterConfig(path)();
+  for (const warning of warnings) tell(warning);
   await print(`The config is valid: ${counted(sources.length, 'source')}, ${counted(outputs.length, 'output')}.\n`);
 }

@@ -16,6 +16,11 @@ import { explain, failure, HvscopeError } from '../../schemas/errors.ts';
 
 export type KeyPath = readonly PropertyKey[];
 
+interface Remark {
+  readonly offset: number;
+  readonly text: string;
+}
+
 const VARIABLE = /\$(\$?)\{(\w+)(?::-([^}]*))?\}/g;
 /** A shorter value would be found in too much other text. */
 const SHORTEST_SECRET = 4;
@@ -26,7 +31,7 @@ export class ConfigDocument {
   private readonly path: string;
   private readonly lines = new LineCounter();
   private readonly document: Document;
-  private readonly problems: { offset: number; text: string }[] = [];
+  private readonly problems: Remark[] = [];
   /** Values from the environment, with the variable of each. */
   private readonly secrets = new Map<string, string>();
 
@@ -61,6 +66,15 @@ export class ConfigDocument {
 
   /** Notes a problem at a key, or at the nearest one above it that the file has. */
   report(keys: KeyPath, message: string): void {
+    this.problems.push(this.remark(keys, message));
+  }
+
+  /** A warning, with its place. */
+  warning(keys: KeyPath, message: string): string {
+    return this.placed(this.remark(keys, `warning: ${message}`));
+  }
+
+  private remark(keys: KeyPath, message: string): Remark {
     let node: unknown = this.document.contents;
     let offset = 0;
     for (const key of keys) {
@@ -70,15 +84,17 @@ export class ConfigDocument {
       const place = pair?.key ?? node;
       if (isNode(place)) offset = place.range?.[0] ?? offset;
     }
-    this.problems.push({ offset, text: keys.length > 0 ? `${keys.join('.')}: ${message}` : message });
+    return { offset, text: keys.length > 0 ? `${keys.join('.')}: ${message}` : message };
+  }
+
+  private placed({ offset, text }: Remark): string {
+    return this.redact(`${this.path}:${Math.max(this.lines.linePos(offset).line, 1)}: ${text}`);
   }
 
   throwProblems(): void {
     if (this.problems.length === 0) return;
-    const lines = this.problems
-      .sort((a, b) => a.offset - b.offset)
-      .map(({ offset, text }) => `${this.path}:${Math.max(this.lines.linePos(offset).line, 1)}: ${text}`);
-    throw new HvscopeError('usage', lines.map((line) => this.redact(line)).join('\n'));
+    const lines = this.problems.sort((a, b) => a.offset - b.offset).map((problem) => this.placed(problem));
+    throw new HvscopeError('usage', lines.join('\n'));
   }
 
   /** Text with `${NAME}` in place of each value that came from the environment. */

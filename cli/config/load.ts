@@ -36,6 +36,7 @@ export interface SourceConfig extends SourcePlan {
 export interface Config extends z.output<typeof settingsSchema> {
   readonly sources: readonly SourceConfig[];
   readonly outputs: readonly OutputPlan[];
+  readonly warnings: readonly string[];
   /** Takes the values that came from the environment out of a message. */
   readonly redact: (text: string) => string;
 }
@@ -61,6 +62,8 @@ class Loader {
   /** Which source or output has each address or path. */
   private readonly claims = new Map<string, KeyPath>();
 
+  private readonly warnings: string[] = [];
+
   constructor(document: ConfigDocument) {
     this.document = document;
   }
@@ -84,7 +87,13 @@ class Loader {
       document.report([], 'there are no sources and no outputs, so there is nothing to do.');
     }
     document.throwProblems();
-    return { ...(settings as z.output<typeof outline>), sources, outputs, redact: document.redact };
+    return {
+      ...(settings as z.output<typeof outline>),
+      sources,
+      outputs,
+      warnings: this.warnings,
+      redact: document.redact,
+    };
   }
 
   private section(name: string): [string, unknown][] {
@@ -109,6 +118,10 @@ class Loader {
     if (!type || !options) return [];
     const plan = type.check(options);
     this.claim(keys, plan.place);
+    for (const { keys: below, message, isWarning } of plan.findings ?? []) {
+      if (isWarning) this.warnings.push(this.document.warning([...keys, ...below], message));
+      else this.document.report([...keys, ...below], message);
+    }
     return [{ ...plan, name, type, options, heat: type.relays ? undefined : heatSettings(value as object) }];
   }
 

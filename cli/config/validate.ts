@@ -27,7 +27,7 @@ function inPlainWords(issue: z.core.$ZodRawIssue): string | undefined {
   const { input } = issue;
   switch (issue.code) {
     case 'unrecognized_keys':
-      return `there is no such key. Allowed here: ${Object.keys((issue.inst as z.ZodObject).shape).join(', ')}.`;
+      return `there is no such key. Allowed here: ${allowedKeys(issue.inst).join(', ')}.`;
     case 'invalid_value':
       return `${input === undefined ? 'is missing' : `cannot be ${shown(input)}`}. Allowed: ${issue.values.join(', ')}.`;
     case 'invalid_type':
@@ -37,11 +37,20 @@ function inPlainWords(issue: z.core.$ZodRawIssue): string | undefined {
       return issue.origin === 'number'
         ? `must be ${issue.inclusive ? 'at least' : 'above'} ${issue.minimum}.`
         : 'cannot be empty.';
+    case 'invalid_union': {
+      const { discriminator, options } = issue as { discriminator?: string; options?: unknown[] };
+      return discriminator && `must be one of: ${options?.join(', ')}.`;
+    }
     case 'too_big':
       return `must be at most ${issue.maximum}.`;
     default:
       return undefined;
   }
+}
+
+function allowedKeys(schema: unknown): string[] {
+  const { shape, keyType } = schema as { shape?: object; keyType?: z.ZodEnum };
+  return shape ? Object.keys(shape) : (keyType?.options ?? []).map(String);
 }
 
 function shown(value: unknown): string {
@@ -55,7 +64,7 @@ function reportIssue(document: ConfigDocument, above: KeyPath, issue: z.core.$Zo
     for (const key of issue.keys) document.report([...keys, key], issue.message);
   } else if (issue.code === 'invalid_key') {
     document.report(keys, `${issue.issues[0].message}.`);
-  } else if (issue.code === 'invalid_union') {
+  } else if (issue.code === 'invalid_union' && issue.errors.length > 0) {
     // The form that the user meant is the one that got past its type.
     const meant =
       issue.errors.find(([{ code, path }]) => code !== 'invalid_type' || path.length > 0) ?? issue.errors[0];

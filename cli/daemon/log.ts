@@ -19,9 +19,10 @@ export class Log {
     this.logger = pino({ base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters }, process.stderr);
   }
 
-  configure({ log, redact }: Config): void {
+  configure({ log, redact, warnings }: Config): void {
     this.logger.level = log.level;
     this.redact = redact;
+    for (const warning of warnings) this.write('warn', {}, warning);
   }
 
   info(fields: Fields, message: string): void {

@@ -47,7 +47,7 @@ export class RunningSource {
 
   /** Takes on a new config if it can without a restart, and returns whether it did. */
   adopt(config: SourceConfig): boolean {
-    if (config.resumes) return isDeepStrictEqual(config, this.config);
+    if (config.restarts) return isDeepStrictEqual(config.options, this.config.options);
     if (config.type !== this.config.type || config.place !== this.config.place) return false;
     this.config = config;
     this.flow.limit = config.options.queue;

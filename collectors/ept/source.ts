@@ -1,9 +1,11 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { map, tap } from 'rxjs';
 import { z } from 'zod';
+import { DEVICE } from '../../driver/ept-sample.ts';
 import { failure, HvscopeError } from '../../schemas/errors.ts';
 import type { SourceType } from '../live/source.ts';
+import { missing, type Need, system } from '../needs.ts';
 import { eptSampleOptions, kvmEptSample, type SamplerChange } from './live.ts';
 
 const options = z.object({
@@ -19,6 +21,19 @@ export const eptSource: SourceType<typeof options> = {
     if ((pid === undefined) !== (pidFile === undefined))
       return { place: pidFile ? resolve(pidFile) : `process ${pid}` };
     throw new HvscopeError('usage', 'give exactly one of pid, pidFile.');
+  },
+
+  needs(given) {
+    const { pid, pidFile, library } = given ?? {};
+    const module: Need = [
+      `the module's ${DEVICE}`,
+      () => existsSync(DEVICE) || missing('load kvm_ept_sample, on an Intel machine and a kernel with its patch.'),
+    ];
+    const vm: Need = [
+      'the VM process',
+      () => existsSync(`/proc/${pid ?? readPid(pidFile ?? '')}`) || missing('it is not running.'),
+    ];
+    return [system('linux'), ...(library ? [] : [module]), ...(given ? [vm] : [])];
   },
 
   async run(changing, context) {

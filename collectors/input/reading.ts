@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Batch } from '../../schemas/batch.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
+import { keepRows } from '../../schemas/gather.ts';
 import { losses } from '../../schemas/tables/provenance.ts';
 import { Emitter, type EmitterState, type SourceInfo } from '../emitter.ts';
 import { type Format, formatOptions, type Parser } from '../format.ts';
@@ -71,7 +72,11 @@ export class Reading {
   pending(): Batch[] {
     if (this.ended || this.parsing === undefined) return [];
     const rows = new Reading(this.setup, this.save()).end(true);
-    return rows.filter((batch) => batch.table.kind === 'event' && !batch.is(losses));
+    const events = rows.filter((batch) => batch.table.kind === 'event');
+    // A gap that may yet be filled is worth showing. A line that is merely unfinished is none.
+    return events.flatMap((batch) =>
+      batch.is(losses) ? keepRows(batch, (row) => batch.columns.reason.get(row) !== 'truncated') : batch,
+    );
   }
 
   /** Throws unless the input held at least one readable event. */

@@ -1,3 +1,4 @@
+import { accessSync, constants, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { HvscopeError } from '../../schemas/errors.ts';
@@ -5,15 +6,20 @@ import { sizeOption } from '../../schemas/options.ts';
 import { MiB } from '../../schemas/quantities.ts';
 import { formatOptions } from '../format.ts';
 import { FORMATS } from '../formats.ts';
+import { guestOf } from '../hyperdbg/reading/guest.ts';
 import type { ParseOptions } from '../input/reading.ts';
+import { missing, program } from '../needs.ts';
 import { readFifo } from './fifo.ts';
 import { follow } from './follow.ts';
-import { checkListen, type ListenOptions, listenOptions, serve } from './listener.ts';
+import { checkListen, type ListenOptions, listenNeed, listenOptions, serve } from './listener.ts';
 import type { Changing, SourceType } from './source.ts';
 import { readOrLose, readUntilQuiet } from './stream.ts';
 
+/** HyperDbg has a type of its own, which builds on this one. */
+const PLAIN_FORMATS = FORMATS.map(({ name }) => name).filter((name) => name !== 'hyperdbg');
+
 const options = z.object({
-  type: z.enum(['auto', ...FORMATS.map(({ name }) => name)]).describe('the format. `auto` tells it from each input'),
+  type: z.enum(['auto', ...PLAIN_FORMATS]).describe('the format. `auto` tells it from each input'),
   follow: z.string().optional().describe('a file to read as it grows, across rotation and restarts'),
   fifo: z.string().optional().describe('a FIFO, made with mkfifo'),
   stdin: z.literal(true).optional().describe('read standard input to its end'),
@@ -26,7 +32,7 @@ const options = z.object({
 
 type Options = z.output<typeof options>;
 
-const WAYS_IN = ['listen', 'follow', 'fifo', 'stdin'] as const;
+export const WAYS_IN = ['listen', 'follow', 'fifo', 'stdin'] as const;
 
 /** Any file format, from wherever bytes can come. */
 export const byteSource: SourceType<typeof options> = {
@@ -37,12 +43,30 @@ export const byteSource: SourceType<typeof options> = {
     if (ways.length !== 1) {
       throw new HvscopeError('usage', `give exactly one of ${WAYS_IN.join(', ')}.`, { key: ways[1] });
     }
+    guestOf(given);
     if (given.listen !== undefined) return { place: checkListen(given as ListenOptions) };
     if (given.tls !== undefined) throw new HvscopeError('usage', 'only a source with listen uses TLS.', { key: 'tls' });
-    if (given.follow !== undefined) return { place: resolve(given.follow), resumes: true };
+    if (given.follow !== undefined) return { place: resolve(given.follow), restarts: true };
     if (given.fifo === undefined) return { place: 'standard input', once: true };
     if (process.platform !== 'win32') return { place: resolve(given.fifo) };
     throw new HvscopeError('usage', 'Windows has no FIFOs. Write listen: pipe:NAME.', { key: 'fifo' });
+  },
+
+  needs(given) {
+    if (given === undefined)
+      return process.platform === 'win32'
+        ? []
+        : [program('strace', 'to make logs'), program('valgrind', 'to make lackey traces')];
+    const { listen, follow: file, fifo } = given;
+    if (listen !== undefined) return [listenNeed(listen)];
+    if (file !== undefined) return [[`${file}, to read`, () => accessSync(file, constants.R_OK)]];
+    if (fifo === undefined) return [];
+    return [
+      [
+        `the FIFO ${fifo}`,
+        () => statSync(fifo, { throwIfNoEntry: false })?.isFIFO() || missing('make it with mkfifo.'),
+      ],
+    ];
   },
 
   async run(changing, context) {
@@ -63,6 +87,6 @@ export const byteSource: SourceType<typeof options> = {
   },
 };
 
-function parseOptionsOf({ type, ...rest }: Options): ParseOptions {
+export function parseOptionsOf({ type, ...rest }: Options): ParseOptions {
   return { ...rest, format: type === 'auto' ? undefined : type };
 }

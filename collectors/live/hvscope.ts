@@ -16,7 +16,7 @@ import {
   type wireReply,
 } from '../../schemas/frames.ts';
 import { formatSize, MiB } from '../../schemas/quantities.ts';
-import { checkListen, listenOptions, serve } from './listener.ts';
+import { checkListen, listenNeed, listenOptions, serve } from './listener.ts';
 import type { SourceContext, SourceType } from './source.ts';
 
 const options = z.object({
@@ -29,6 +29,7 @@ export const hvscopeSource: SourceType<typeof options> = {
   options,
   relays: true,
   check: (given) => ({ place: checkListen(given) }),
+  needs: (given) => (given ? [listenNeed(given.listen)] : []),
   run: (changing, context) =>
     serve(changing, {
       stop: context.stop,

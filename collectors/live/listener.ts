@@ -1,7 +1,7 @@
 import { once, setMaxListeners } from 'node:events';
-import { lstat, rm } from 'node:fs/promises';
+import { access, constants, lstat, rm } from 'node:fs/promises';
 import { type AddressInfo, BlockList, connect, createServer, isIP, type Server, type Socket } from 'node:net';
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { createSecureContext, createServer as createTlsServer, Server as TlsServer } from 'node:tls';
 import { skip } from 'rxjs';
 import { z } from 'zod';
@@ -16,6 +16,7 @@ import {
 import { explain, failure, HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { aborted } from '../../schemas/waiting.ts';
 import { CHUNK_BYTES } from '../input/chunks.ts';
+import type { Need } from '../needs.ts';
 import type { Changing } from './source.ts';
 
 export const listenOptions = z.object({
@@ -84,6 +85,18 @@ function isLoopback(host: string): boolean {
 
 function hostAndPort(host: string, port: number | undefined): string {
   return `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
+}
+
+export function listenNeed(url: string): Need {
+  const address = socketAddress(url);
+  const check = async (): Promise<void> => {
+    if ('path' in address)
+      return process.platform === 'win32' ? undefined : access(dirname(address.path), constants.W_OK);
+    const server = createServer((socket) => socket.destroy());
+    await once(server.listen(address), 'listening');
+    server.close();
+  };
+  return [`room to listen on ${url}`, check];
 }
 
 /** Listens until `stop`, and then waits for the handlers. New limits and certificates apply without a break. */

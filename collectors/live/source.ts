@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import type { Batch, Progress } from '../../schemas/batch.ts';
 import type { Flow } from '../../schemas/flow.ts';
 import type { LossReason } from '../../schemas/tables/provenance.ts';
+import type { Need } from '../needs.ts';
 
 /** Options as they are now. It emits them on subscription, and again after each reload. */
 export type Changing<Options> = Observable<Options> & { readonly value: Options };
@@ -26,11 +27,19 @@ export interface SourceContext {
   warn(message: string): void;
 }
 
+/** Something wrong with the value at these keys of a source, or worth knowing. */
+export interface Finding {
+  readonly keys: readonly PropertyKey[];
+  readonly message: string;
+  readonly isWarning: boolean;
+}
+
 export interface SourcePlan {
+  readonly findings?: readonly Finding[];
   /** What it reads. No two sources may share it, and a reload that changes it restarts the source. */
   readonly place: string;
-  /** A restart loses nothing, so any change of options is made by one. */
-  readonly resumes?: boolean;
+  /** Any change of its options takes a restart. */
+  readonly restarts?: boolean;
   /** It cannot be read again, so a failure is final. */
   readonly once?: boolean;
 }
@@ -42,6 +51,8 @@ export interface SourceType<Options extends z.ZodObject = z.ZodObject> {
   readonly relays?: boolean;
   /** Throws a usage error for what `run` could never accept. */
   check(options: z.output<Options>): SourcePlan;
+  /** For `doctor`. Without options, what any source of the type may need. */
+  needs(options: z.output<Options> | undefined): Need[];
   /** Resolves when there is nothing more to read, or on `stop`. */
   run(options: Changing<z.output<Options>>, context: SourceContext): Promise<void>;
 }

@@ -48,7 +48,7 @@ CREATE MACRO _heat_at(t, windows, unit, shift) AS TABLE
       ) END * pow(0.5, (moment - ts) / half_life_ns),
       1
     FROM page_samples JOIN measured USING (source)
-    WHERE seq > last_seq AND ts <= moment
+    WHERE seq > last_seq AND ts <= moment OR ts IS NULL AND t IS NULL AND last_seq = -1
   )
   GROUP BY source, pid, space, key;
 
@@ -62,10 +62,10 @@ CREATE MACRO region_temperature_at(t) AS TABLE
   SELECT source, pid, space, key AS region, key << 21 AS address, temperature, samples
   FROM _heat_at(t, 'region_temperature', 'region', 9);
 
--- Each 4 KiB page as of its source's last sample, hottest first.
+-- Each 4 KiB page as of its source's last sample, hottest first. Without a clock it has samples and no temperature.
 CREATE VIEW hot_pages AS
-  FROM page_temperature_at(NULL) ORDER BY temperature DESC, source, pid, space, page;
+  FROM page_temperature_at(NULL) ORDER BY temperature DESC, samples DESC, source, pid, space, page;
 
 -- Each 2 MiB region as of its source's last sample, hottest first.
 CREATE VIEW hot_regions AS
-  FROM region_temperature_at(NULL) ORDER BY temperature DESC, source, pid, space, region;
+  FROM region_temperature_at(NULL) ORDER BY temperature DESC, samples DESC, source, pid, space, region;

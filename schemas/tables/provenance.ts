@@ -25,7 +25,8 @@ export const sources = defineTable({
 export const LOSS_REASONS = {
   unreadable: 'A line or record that is not of the format.',
   truncated: 'The input ended inside a record.',
-  overflow: 'The kernel or driver dropped events, and counted them.',
+  overflow: 'The kernel or driver dropped events. It counted them, or their numbers are missing.',
+  script_failed: 'A HyperDbg script stopped at an error, perhaps before it printed its event.',
   suspected_overflow: "The driver's queue was found full. It does not count what it drops.",
   read_failed: 'A read from the driver failed and took events with it.',
   backpressure: 'hvscope drained the driver but could not store its events fast enough.',

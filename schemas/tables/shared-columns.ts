@@ -13,3 +13,11 @@ export const taskColumns = {
   tid: optional('u32', 'Thread id.'),
   core: optional('u32', 'Logical processor.'),
 };
+
+/** What a hypervisor's script adds to an event. */
+export const hookColumns = {
+  location: optional('text', '`ip` as a module and an offset, such as `ntdll.dll+0x9d0a2`.'),
+  label: optional('text', 'The `label` of the event in the config.'),
+  fields: optional('text', "Extra fields, as a JSON object. Read one with `fields->>'name'`."),
+  tsc: optional('u64', 'The time-stamp counter.'),
+};

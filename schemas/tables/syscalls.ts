@@ -1,5 +1,5 @@
 import { defineTable, optional } from '../table.ts';
-import { eventColumns, taskColumns } from './shared-columns.ts';
+import { eventColumns, hookColumns, taskColumns } from './shared-columns.ts';
 
 export const syscalls = defineTable({
   name: 'syscalls',
@@ -12,10 +12,11 @@ export const syscalls = defineTable({
     name: optional('text', 'The name of the call.'),
     args: optional('text', 'The arguments, as the tracer printed them.'),
     ret: optional('i64', 'The result. `hex(ret)` shows it as an address.'),
-    error: optional('text', 'The name of the error, such as `ENOENT`. NULL on success.'),
+    error: optional('text', 'The name of the error, such as `ENOENT` or `STATUS_ACCESS_DENIED`. NULL on success.'),
     duration_ns: optional('i64', 'From entry to return.'),
     process: optional('text', 'The name of the program.'),
     ip: optional('address', 'The instruction pointer at the call.'),
     ret_text: optional('text', 'What the tracer printed about the result, such as the path behind a new descriptor.'),
+    ...hookColumns,
   },
 });

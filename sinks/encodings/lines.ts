@@ -1,9 +1,9 @@
 import type { Batch } from '../../schemas/batch.ts';
 import type { Column, NumberColumn, TextColumn, WideColumn } from '../../schemas/column.ts';
+import { LineBuffer, type Literal, literal } from '../../schemas/line-buffer.ts';
 import { MiB } from '../../schemas/quantities.ts';
 import type { ColumnType, Table } from '../../schemas/table.ts';
 import type { Encoder, Encoding } from './encoding.ts';
-import { LineBuffer, type Literal, literal } from './line-buffer.ts';
 import { MAX_GROWTH, type Quote, quoteCsv, quoteIfNeeded, quoteJson } from './quote.ts';
 
 /** How a row is written as a line. */

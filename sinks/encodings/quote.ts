@@ -1,4 +1,4 @@
-import type { LineBuffer } from './line-buffer.ts';
+import type { LineBuffer } from '../../schemas/line-buffer.ts';
 
 /** Writes UTF-8 text as one field, in at most `MAX_GROWTH` times its length and two quotes. */
 export type Quote = (out: LineBuffer, text: Uint8Array, start: number, end: number) => void;

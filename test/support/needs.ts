@@ -8,6 +8,7 @@ import { ROOT } from './files.ts';
 const PROBES = {
   gcc: ['gcc', '--version'],
   git: ['git', '--version'],
+  mingw: ['x86_64-w64-mingw32-gcc', '--version'],
   mkfifo: ['mkfifo', '--version'],
   'a mount namespace': ['unshare', '-rm', 'mount', '-t', 'tmpfs', 'tmpfs', '/mnt'],
   openssl: ['openssl', 'version'],

@@ -15,7 +15,7 @@ test('every format is told apart on one port, each connection a source, and the 
   const lab = site({ sources: { in: { type: 'auto', listen: 'tcp://:0' } } });
   const daemon = await lab.start();
   await Promise.all([...Object.values(SAMPLES), gzipSync(SAMPLES.strace), ''].map((bytes) => daemon.send('in', bytes)));
-  await until(async () => (await lab.count('sources')) === 7);
+  await until(async () => (await lab.count('sources')) === Object.keys(SAMPLES).length + 1);
   expect([lab.capture, ...filesUnder(lab.capture)].filter((path) => statSync(path).mode & 0o077)).toEqual([]);
   expect(await daemon.stop()).toMatchObject({ code: 0 });
   const formats = (await lab.query('select format from sources')).map(({ format }) => format);

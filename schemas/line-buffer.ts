@@ -1,4 +1,5 @@
-import { WORD } from '../../schemas/column.ts';
+import { WORD } from './column.ts';
+import { copyBytes } from './text-bytes.ts';
 
 const BILLION = 1e9;
 const HEX_DIGITS = Buffer.from('0123456789abcdef');
@@ -20,7 +21,7 @@ export function literal(text: string): Literal {
   return { words, length: bytes.length };
 }
 
-/** Writes text without making strings. Call `reserve` first: no other method looks for room. */
+/** Writes text without making strings. Call `reserve` first. */
 export class LineBuffer {
   bytes: Buffer = Buffer.alloc(0);
   length = 0;
@@ -51,6 +52,13 @@ export class LineBuffer {
     const { view, length: at } = this;
     for (let i = 0; i < words.length; i++) view.setUint32(at + 4 * i, words[i], true);
     this.length = at + length;
+  }
+
+  /** The one method that makes its own room. */
+  append(from: Uint8Array, start = 0, end: number = from.length): void {
+    this.reserve(end - start);
+    copyBytes(from, start, end, this.bytes, this.length);
+    this.length += end - start;
   }
 
   ascii(text: string): void {

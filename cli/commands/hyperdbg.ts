@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { needsPid } from '../../collectors/hyperdbg/arming/hooks.ts';
+import { commandsToPaste } from '../../collectors/hyperdbg/paste.ts';
+import { type HyperdbgOptions, hyperdbgSource } from '../../collectors/hyperdbg/source.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
+import { enterConfig } from '../config/load.ts';
+import { print, tell } from '../terminal.ts';
+
+export function define(command: Command): void {
+  command
+    .command('script')
+    .description("print the commands that arm a config's events, to paste into HyperDbg")
+    .argument('<config>')
+    .option('--source <name>', 'which source, if several have events')
+    .option(
+      '--to <url>',
+      "tcp://HOST:PORT, pipe:NAME or file:PATH, as HyperDbg's machine sees it (default: the source's listen)",
+    )
+    .action(script);
+}
+
+async function script(path: string, { source, to }: { source?: string; to?: string }): Promise<void> {
+  const { sources, warnings } = await enterConfig(path)();
+  const withEvents = sources
+    .filter(({ type }) => type === hyperdbgSource)
+    .map(({ name, options }) => ({ name, options: options as unknown as HyperdbgOptions }))
+    .filter(({ options }) => options.events.length > 0);
+  const chosen = withEvents.filter(({ name }) => name === (source ?? name));
+  if (withEvents.length === 0) throw new HvscopeError('usage', `${path} has no source of type hyperdbg with events.`);
+  if (chosen.length !== 1)
+    throw new HvscopeError('usage', `give --source as one of: ${withEvents.map(({ name }) => name).join(', ')}.`);
+
+  const [{ options }] = chosen;
+  const byName = options.events.find((event) => needsPid(event) && event.pid === undefined);
+  if (byName)
+    throw new HvscopeError('usage', `a pasted ${byName.type} needs a pid in place of the name ${byName.process}.`);
+  const commands = commandsToPaste(options, to ?? options.listen);
+  for (const warning of warnings) tell(warning);
+  await print(`${commands.join('\n')}\n`);
+}

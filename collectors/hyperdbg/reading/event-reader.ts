@@ -1,0 +1,137 @@
+import { byte, byteClass, type Scanner } from '../../input/scanner.ts';
+import { FIELD_PREFIXES } from '../line-format.ts';
+import { type Event, Key } from './event.ts';
+import type { GuestText } from './guest-text.ts';
+
+const NAME = byteClass(/[\w.-]/);
+const VALUE = byteClass(/[^ \t]/).fill(1, 0x80);
+const [EQUALS, COMMA] = [...'=,'].map(byte);
+const [KIND, LABEL, PROCESS] = [100, 101, 102];
+const MAX_WORDS = 256;
+
+/** Up to five characters of a key as a small integer. */
+function pack(packed: number, code: number): number {
+  return (packed << 6) | (code < 0x60 ? code - 0x2c : code - 0x60 + 0x25);
+}
+
+const NAMED_KEYS = { ...Key, nr: Key.ctx, ev: KIND, id: LABEL, pname: PROCESS };
+const SHORT_KEYS = new Map(
+  Object.entries(NAMED_KEYS).flatMap(([name, key]) =>
+    name.length <= 5 ? [[Buffer.from(name).reduce(pack, 0), key]] : [],
+  ),
+);
+const SHORT_NAME = byteClass(/[a-z0-9]/);
+const WINDOWS_NAME_BYTES = 15;
+
+/** Reads `key=value` pairs into an event. */
+export class EventReader {
+  private readonly guestText: GuestText;
+  /** The kinds and labels met so far, so that a line makes no string. */
+  private readonly words: string[] = [];
+
+  constructor(guestText: GuestText) {
+    this.guestText = guestText;
+  }
+
+  /** Returns what is wrong with the line, if anything. */
+  read(scan: Scanner, event: Event): string | undefined {
+    while (!scan.done) {
+      const start = scan.at;
+      const key = readKey(scan);
+      const end = scan.at;
+      if (end === start || !scan.eat(EQUALS)) return 'expected key=value';
+      if (key === PROCESS) {
+        event.process.append(scan.bytes, scan.at, scan.end);
+        break;
+      }
+      const valid = key === undefined ? this.readField(scan, start, end, event) : this.readValue(scan, key, event);
+      if (!valid || (scan.spaces() === 0 && !scan.done)) return `${scan.text(start, end)} has a bad value`;
+    }
+    if (event.has(Key.pn1) && event.process.length === 0) unpackProcess(event);
+    return event.kind === '' ? 'it has no ev' : undefined;
+  }
+
+  private readValue(scan: Scanner, key: number, event: Event): boolean {
+    if (key >= KIND) {
+      const word = this.readWord(scan);
+      if (key === LABEL) event.label = word;
+      // Two in one line are two events, of which the first was cut off.
+      else if (event.kind === '') event.kind = word;
+      else return false;
+      return word !== '';
+    }
+    if (!readHex(scan) || event.has(key)) return false;
+    event.set(key, scan.high, scan.low);
+    return key > Key.access || scan.high < (key === Key.seq ? 2 ** 20 : 1);
+  }
+
+  private readWord(scan: Scanner): string {
+    const start = scan.at;
+    const length = scan.span(NAME);
+    for (const word of this.words) if (word.length === length && scan.has(word, start)) return word;
+    const word = scan.text(start, scan.at);
+    if (this.words.length < MAX_WORDS) this.words.push(word);
+    return word;
+  }
+
+  private readField(scan: Scanner, start: number, end: number, event: Event): boolean {
+    const { fields } = event;
+    const wide = scan.has(FIELD_PREFIXES.wide, start);
+    const isText = wide || scan.has(FIELD_PREFIXES.narrow, start);
+    const isNumber = scan.has(FIELD_PREFIXES.number, start);
+    fields.reserve(end - start + 32);
+    fields.ascii(',"');
+    fields.append(scan.bytes, isText || isNumber ? start + 2 : start, end);
+    fields.ascii('":');
+    const from = scan.at;
+    scan.span(VALUE);
+    const to = scan.at;
+    if (isText) {
+      const text = this.guestText.take(event, scan.text(from, to), wide);
+      fields.append(Buffer.from(JSON.stringify(text ?? null)));
+      return text !== undefined;
+    }
+
+    scan.at = from;
+    const isHex = readHex(scan);
+    // After the comma stands whether its pointers could be read.
+    const unreadable = isNumber && scan.eat(COMMA) && !scan.eatText('1') && scan.eatText('0');
+    if (unreadable) {
+      fields.ascii('null');
+    } else if (isHex && scan.at === to) {
+      fields.ascii('"');
+      fields.hex(scan.high, scan.low);
+      fields.ascii('"');
+    } else {
+      scan.at = to;
+      fields.append(Buffer.from(JSON.stringify(scan.text(from, to))));
+    }
+    return true;
+  }
+}
+
+function readKey(scan: Scanner): number | undefined {
+  const { bytes, at: start, end } = scan;
+  let [at, packed] = [start, 0];
+  for (; at < end && SHORT_NAME[bytes[at]] === 1; at++) packed = pack(packed, bytes[at]);
+  scan.at = at;
+  if (scan.span(NAME) > 0) return undefined;
+  if (at - start <= 5) return SHORT_KEYS.get(packed);
+  return at - start === 6 && scan.has('access', start) ? Key.access : undefined;
+}
+
+function readHex(scan: Scanner): boolean {
+  if (scan.bytes[scan.at + 1] === 0x78) scan.eatText('0x');
+  return scan.hex();
+}
+
+/** Generated scripts print the name as two words, so that it cannot break the line. */
+function unpackProcess({ process, words, present }: Event): void {
+  process.reserve(WINDOWS_NAME_BYTES);
+  const length = present & (1 << Key.pn2) ? WINDOWS_NAME_BYTES : 8;
+  for (let i = 0; i < length; i++) {
+    const code = (words[2 * Key.pn1 + (i >>> 2)] >>> (8 * (i & 3))) & 0xff;
+    if (code === 0) break;
+    process.byte(code);
+  }
+}

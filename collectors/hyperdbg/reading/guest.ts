@@ -1,0 +1,47 @@
+import { readFileSync } from 'node:fs';
+import { explain, HvscopeError } from '../../../schemas/errors.ts';
+import type { FormatOptions } from '../../format.ts';
+import { Decoder } from '../../input/encoding.ts';
+import { readSyscallNames } from '../../windows/syscall-names.ts';
+import { Modules, type ModulesState } from './modules.ts';
+
+/** What the user's files say about the machine that was watched. */
+export interface Guest {
+  /** In UTF-8. */
+  readonly callNames: ReadonlyMap<number, Buffer>;
+  readonly modules: ModulesState | undefined;
+}
+
+export const PROMPTS = /^(?:(?:\d+: k|\[[^\]]+\] |[\da-f]+:[\da-f]+ (?:\(\w+\) )?u\d\d)?HyperDbg>\s*)+/;
+
+/** A parser is made anew for every look at its pending rows, with the same options. */
+const known = new WeakMap<object, Guest>();
+
+export function guestOf(options: Pick<FormatOptions, 'syscallTable' | 'windows' | 'modules'>): Guest {
+  const { syscallTable = [], windows, modules } = options;
+  if (windows !== undefined && syscallTable.length === 0) {
+    throw new HvscopeError('usage', 'a Windows release picks a column of a syscall table, and no table is given.', {
+      key: 'windows',
+    });
+  }
+  const guest = known.get(options) ?? {
+    callNames: new Map(
+      [...readSyscallNames(syscallTable, windows)].map(([number, name]) => [number, Buffer.from(name)]),
+    ),
+    modules: modules === undefined ? undefined : readModules(modules),
+  };
+  known.set(options, guest);
+  return guest;
+}
+
+function readModules(path: string): ModulesState {
+  try {
+    const modules = new Modules();
+    const lines = new Decoder().write(readFileSync(path)).toString().split('\n');
+    for (const line of lines) modules.read(line.trim().replace(PROMPTS, ''));
+    if (Object.values(modules.save().lists).flat().length === 0) throw new Error("it has no rows of HyperDbg's lm");
+    return modules.save();
+  } catch (error) {
+    throw new HvscopeError('usage', `cannot take modules from ${path}: ${explain(error)}.`, { key: 'modules' });
+  }
+}

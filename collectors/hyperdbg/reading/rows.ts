@@ -1,0 +1,159 @@
+import type { BatchBuilder, Builders } from '../../../schemas/batch-builder.ts';
+import type { TextBuilder } from '../../../schemas/column-builder.ts';
+import { LineBuffer } from '../../../schemas/line-buffer.ts';
+import { cpuEvents } from '../../../schemas/tables/cpu.ts';
+import { pageSamples } from '../../../schemas/tables/pages.ts';
+import { syscalls } from '../../../schemas/tables/syscalls.ts';
+import type { Emitter } from '../../emitter.ts';
+import { setAddress } from '../../page-address.ts';
+import { isFailure, statusName } from '../../windows/ntstatus.ts';
+import type { Clock } from './clock.ts';
+import { CONTEXT_NAMES } from './context-names.ts';
+import { Event, Key } from './event.ts';
+import { ANY_PROCESS, type Modules } from './modules.ts';
+
+/** From here on the calls are win32k's, whose results are not NTSTATUS values. */
+const FIRST_WIN32K_CALL = 0x1000;
+/** The `space` of physical addresses. */
+const PHYSICAL = 0;
+
+/** Writes events as rows, with their names, and hands them out again for the next lines. */
+export class EventRows {
+  private readonly calls: BatchBuilder<typeof syscalls>;
+  private readonly others: BatchBuilder<typeof cpuEvents>;
+  private readonly samples: BatchBuilder<typeof pageSamples>;
+  private readonly clock: Clock;
+  private readonly modules: Modules;
+  private readonly callNames: ReadonlyMap<number, Buffer>;
+  private readonly text = new LineBuffer();
+  private readonly spare: Event[] = [];
+
+  constructor(out: Emitter, clock: Clock, modules: Modules, callNames: ReadonlyMap<number, Buffer>) {
+    this.calls = out.rows(syscalls);
+    this.others = out.rows(cpuEvents);
+    this.samples = out.rows(pageSamples);
+    this.clock = clock;
+    this.modules = modules;
+    this.callNames = callNames;
+  }
+
+  blank(): Event {
+    return this.spare.pop() ?? new Event();
+  }
+
+  begin(call: Event): void {
+    call.rowSeq = this.calls.nextSeq++;
+  }
+
+  call(call: Event, exit?: Event): void {
+    const { columns } = this.calls;
+    const row = this.calls.add(call.rowSeq);
+    if (call.has(Key.ctx)) {
+      columns.nr.set(row, call.low(Key.ctx));
+      setName(columns.name, row, this.callNames.get(call.low(Key.ctx)));
+    }
+    const result = exit ?? call;
+    if (result.has(Key.ret)) this.setResult(row, result, call.has(Key.ctx) && call.low(Key.ctx) < FIRST_WIN32K_CALL);
+    if (exit !== undefined) {
+      const duration = this.clock.between(call, exit);
+      if (duration >= 0) columns.duration_ns.set(row, duration);
+      if (exit.fields.length > 0) call.fields.append(exit.fields.bytes, 0, exit.fields.length);
+      this.spare.push(exit);
+    }
+    this.finish(columns, row, call);
+  }
+
+  other(event: Event): void {
+    const { columns } = this.others;
+    const row = this.others.add();
+    this.setAscii(columns.kind, row, event.kind);
+    if (event.has(Key.stage)) this.setAscii(columns.stage, row, event.low(Key.stage) === 0 ? 'pre' : 'post');
+    if (event.has(Key.ret)) columns.ret.setWords(row, event.high(Key.ret), event.low(Key.ret));
+    if (event.has(Key.ctx)) {
+      columns.context.setWords(row, event.high(Key.ctx), event.low(Key.ctx));
+      setName(columns.name, row, CONTEXT_NAMES.get(event.kind)?.get(event.number(Key.ctx)));
+      if (event.kind === 'monitor' && !(event.has(Key.both) && event.number(Key.stage) === 1)) this.sample(event);
+    }
+    this.finish(columns, row, event);
+  }
+
+  private sample(event: Event): void {
+    const { columns } = this.samples;
+    const row = this.samples.add();
+    // A physical page is the same whichever process touches it.
+    if (event.has(Key.phys)) columns.space.set(row, PHYSICAL);
+    else if (event.has(Key.pid)) columns.pid.set(row, event.low(Key.pid));
+    if (event.has(Key.access)) columns.access.set(row, event.low(Key.access) & 7);
+    setAddress(columns, row, event.high(Key.ctx), event.low(Key.ctx));
+    this.setMoment(columns, row, event);
+  }
+
+  private setResult(row: number, exit: Event, isStatus: boolean): void {
+    const { columns } = this.calls;
+    const status = exit.low(Key.ret);
+    columns.ret.setWords(row, exit.high(Key.ret), status);
+    if (!isStatus || status === 0) return;
+    const name = statusName(status);
+    if (name !== undefined) setName(isFailure(status) ? columns.error : columns.ret_text, row, name);
+    else if (isFailure(status)) columns.error.set(row, `0x${status.toString(16)}`);
+  }
+
+  private setMoment(
+    columns: Pick<Builders<typeof syscalls>, 'ts' | 'tid' | 'core' | 'ip'>,
+    row: number,
+    event: Event,
+  ): void {
+    this.clock.stamp(columns.ts, row, event);
+    if (event.has(Key.tid)) columns.tid.set(row, event.low(Key.tid));
+    if (event.has(Key.core)) columns.core.set(row, event.low(Key.core));
+    if (event.has(Key.ip)) columns.ip.setWords(row, event.high(Key.ip), event.low(Key.ip));
+  }
+
+  private finish(columns: Builders<typeof syscalls> | Builders<typeof cpuEvents>, row: number, event: Event): void {
+    const { text } = this;
+    const { process, fields } = event;
+    this.setMoment(columns, row, event);
+    const pid = event.has(Key.pid) ? event.low(Key.pid) : ANY_PROCESS;
+    if (pid !== ANY_PROCESS) columns.pid.set(row, pid);
+    if (event.has(Key.tsc)) columns.tsc.setWords(row, event.high(Key.tsc), event.low(Key.tsc));
+    if (process.length > 0) columns.process.setBytes(row, process.bytes, 0, process.length);
+    if (event.label !== undefined) this.setAscii(columns.label, row, event.label);
+    if (event.has(Key.ip) && this.modules.locate(event.high(Key.ip), event.low(Key.ip), pid, text))
+      this.setText(columns.location, row);
+    if (this.writeArguments(event)) this.setText(columns.args, row);
+    if (fields.length > 0) {
+      fields.reserve(1);
+      fields.bytes[0] = 0x7b;
+      fields.ascii('}');
+      columns.fields.setBytes(row, fields.bytes, 0, fields.length);
+    }
+    this.spare.push(event);
+  }
+
+  /** As `0x10, ?, 0x0`, up to the last that the line has. */
+  private writeArguments(event: Event): boolean {
+    const { text } = this;
+    text.reserve(80);
+    for (let key = Key.a1, rest = (event.present >>> Key.a1) & 0xf; rest !== 0; key++, rest >>>= 1) {
+      if (key > Key.a1) text.ascii(', ');
+      if (rest & 1) text.hex(event.high(key), event.low(key));
+      else text.ascii('?');
+    }
+    return text.length > 0;
+  }
+
+  private setAscii(column: TextBuilder, row: number, word: string): void {
+    this.text.reserve(word.length);
+    this.text.ascii(word);
+    this.setText(column, row);
+  }
+
+  private setText(column: TextBuilder, row: number): void {
+    column.setBytes(row, this.text.bytes, 0, this.text.length);
+    this.text.length = 0;
+  }
+}
+
+function setName(column: TextBuilder, row: number, name: Buffer | undefined): void {
+  if (name !== undefined) column.setBytes(row, name, 0, name.length);
+}

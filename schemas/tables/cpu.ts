@@ -1,0 +1,21 @@
+import { defineTable, optional, required } from '../table.ts';
+import { eventColumns, hookColumns, taskColumns } from './shared-columns.ts';
+
+export const cpuEvents = defineTable({
+  name: 'cpu_events',
+  kind: 'event',
+  doc: 'A hypervisor event other than a syscall, or a `sysret` whose call was not seen.',
+  columns: {
+    ...eventColumns,
+    ...taskColumns,
+    kind: required('text', "HyperDbg's command without the `!`, such as `cpuid`."),
+    context: optional('address', 'What it was about: the address, leaf, MSR, port, vector or register number.'),
+    ip: optional('address', 'The instruction pointer.'),
+    name: optional('text', 'The name of the context, such as `#PF` or `IA32_LSTAR`.'),
+    args: optional('text', 'The first four arguments of a hooked function or a vmcall.'),
+    ret: optional('i64', 'The result that a `sysret` returned.'),
+    process: optional('text', 'The name of the program, as Windows shortens it.'),
+    stage: optional('text', '`pre` or `post`: before or after the instruction.'),
+    ...hookColumns,
+  },
+});
