@@ -1,9 +1,8 @@
 import { rmSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { openCapture } from '../query/capture.ts';
 import { sqlString } from '../schemas/quoting.ts';
-import { type Cost, HVSCOPE, measure, percentile, script, seededRandom, show } from './measure.ts';
+import { type Cost, HVSCOPE, inCapture, measure, script, seededRandom, show, typical } from './measure.ts';
 
 const SAMPLES = 20_000_000;
 const PAGES = 2 ** 20;
@@ -53,14 +52,6 @@ function* samples(count: number): Generator<Uint32Array> {
   }
 }
 
-function typical(costs: readonly Cost[]): Cost {
-  const seconds = percentile(
-    costs.map((cost) => cost.seconds),
-    0.5,
-  );
-  return { seconds, megabytes: Math.max(...costs.map((cost) => cost.megabytes)) };
-}
-
 /** Throws unless both sides computed the same, and returns the number of pages. */
 async function checkAgreement(capture: string, folder: string): Promise<unknown> {
   const peers = (name: string): string => sqlString(join(folder, `${name}.parquet`));
@@ -73,9 +64,4 @@ async function checkAgreement(capture: string, folder: string): Promise<unknown>
   );
   if (wrong !== 0n) throw new Error(`${wrong} temperatures differ from DuckDB's`);
   return pages;
-}
-
-async function inCapture(path: string, sql: string): Promise<Record<string, unknown>[]> {
-  const capture = await openCapture(path);
-  return capture.query(sql).finally(() => capture.close());
 }

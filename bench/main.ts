@@ -2,17 +2,21 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { benchDaemon } from './daemon.ts';
+import { benchHyperdbg } from './hyperdbg.ts';
 import { benchIngest } from './ingest.ts';
+import { benchRoutes } from './routes.ts';
 import { benchSoak } from './soak.ts';
 
 /** Each gets an empty folder to work in. */
 const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   ingest: benchIngest,
   daemon: benchDaemon,
+  hyperdbg: benchHyperdbg,
+  routes: benchRoutes,
   soak: benchSoak,
 };
-/** The soak takes 20 minutes, and runs only when it is named. */
-const BY_DEFAULT = ['ingest', 'daemon'];
+/** The routes need Wine, and the soak takes 20 minutes. */
+const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg'];
 
 const named = process.argv.slice(2);
 if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {

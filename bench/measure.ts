@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { openCapture } from '../query/capture.ts';
 
 export const HVSCOPE = script('../cli/main.js');
 
@@ -33,6 +34,17 @@ export function seededRandom(): () => number {
     state ^= state << 5;
     return (state >>> 0) / 2 ** 32;
   };
+}
+
+/** The median time, and the highest memory. */
+export function typical(costs: readonly Cost[]): Cost {
+  const times = costs.map(({ seconds }) => seconds);
+  return { seconds: percentile(times, 0.5), megabytes: Math.max(...costs.map(({ megabytes }) => megabytes)) };
+}
+
+export async function inCapture(path: string, sql: string): Promise<Record<string, unknown>[]> {
+  const capture = await openCapture(path);
+  return capture.query(sql).finally(() => capture.close());
 }
 
 export function percentile(values: readonly number[], share: number): number {

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
-import { openCapture } from '../query/capture.ts';
-import { show } from './measure.ts';
+import { inCapture, show } from './measure.ts';
 import { freePort, startHvscope } from './services.ts';
 import { straceLines } from './strace-lines.ts';
 
@@ -22,10 +21,9 @@ export async function benchSoak(folder: string): Promise<void> {
   }
   await service.stop();
 
-  const capture = await openCapture(join(folder, 'capture'));
-  const [{ kept, expired }] = await capture.query(
+  const [{ kept, expired }] = await inCapture(
+    join(folder, 'capture'),
     "SELECT count(*) AS kept, (SELECT sum(count) FROM losses WHERE detail LIKE '%syscalls that output dead%') AS expired FROM syscalls",
   );
-  capture.close();
   show(`of ${sent} lines sent`, `${kept} are kept, and ${expired} are counted as expired`);
 }

@@ -90,7 +90,8 @@ export class LineBuffer {
   }
 
   hex(high: number, low: number): void {
-    this.ascii('0x');
+    this.byte(0x30);
+    this.byte(0x78);
     if (high !== 0) this.hexDigits(high, 8 - (Math.clz32(high) >>> 2));
     this.hexDigits(low, high !== 0 ? 8 : 8 - (Math.clz32(low | 1) >>> 2));
   }
@@ -113,6 +114,9 @@ export class LineBuffer {
   }
 
   private hexDigits(word: number, digits: number): void {
-    for (let shift = 4 * (digits - 1); shift >= 0; shift -= 4) this.byte(HEX_DIGITS[(word >>> shift) & 0xf]);
+    const { bytes } = this;
+    let { length } = this;
+    for (let shift = 4 * (digits - 1); shift >= 0; shift -= 4) bytes[length++] = HEX_DIGITS[(word >>> shift) & 0xf];
+    this.length = length;
   }
 }

@@ -13,7 +13,7 @@ export function byteClass(pattern: RegExp): Uint8Array {
   return new Uint8Array(256).map((_, code) => Number(code < 0x80 && pattern.test(String.fromCharCode(code))));
 }
 
-const HEX_VALUES = new Int8Array(256).map((_, code) => {
+export const HEX_VALUES = new Int8Array(256).map((_, code) => {
   const value = Number.parseInt(String.fromCharCode(code), 16);
   return Number.isNaN(value) ? -1 : value;
 });

@@ -85,4 +85,5 @@ if (session) {
 text.end();
 await session?.unload().catch((error) => report({ error: `HyperDbg is still loaded: ${explain(error)}` }));
 await Promise.race([text.closed || once(text, 'close').catch(() => {}), sleep(LONGEST_DRAIN_MS)]);
+await report({ finished: true });
 process.exit();

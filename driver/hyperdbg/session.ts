@@ -10,7 +10,8 @@ export interface Request {
 }
 
 /** What it says beside the text of events. */
-export type Report = { readonly armed: true } | { readonly lost: string } | { readonly error: string };
+export type Report =
+  { readonly armed: true } | { readonly lost: string } | { readonly finished: true } | { readonly error: string };
 
 /** One way to work HyperDbg. */
 export interface Session {

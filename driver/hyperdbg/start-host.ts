@@ -21,11 +21,17 @@ export function startHost(request: Request, onReport: (report: Report) => void):
     stdio: ['ignore', 'ignore', 'ignore', 'pipe', 'ipc'],
   });
   const errors: string[] = [];
-  child.on('message', (report: Report) => ('error' in report ? errors.push(report.error) : onReport(report)));
+  let finished = false;
+  child.on('message', (report: Report) => {
+    if ('error' in report) errors.push(report.error);
+    else if ('finished' in report) finished = true;
+    else onReport(report);
+  });
   const send = (message: Request | 'stop'): void => void child.send(message, () => {});
   send(request);
   const ended = once(child, 'close').then(([code]) => {
-    if (code !== 0) errors.push(`the process that holds HyperDbg died with code ${code}`);
+    // The code does not tell: the library can end its process with 0.
+    if (!finished) errors.push(`the process that holds HyperDbg died with code ${code}`);
     if (errors.length > 0) throw new Error(errors.join('. '));
   });
   return { text: child.stdio[3] as Socket, ended, stop: () => send('stop') };

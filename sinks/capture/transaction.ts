@@ -5,8 +5,8 @@ import type { Table } from '../../schemas/table.ts';
 import { type BatchWriter, sink } from '../sink.ts';
 import { tableEntry } from './manifest.ts';
 import { Seen } from './seen.ts';
+import { listJournals } from './snapshot.ts';
 import { type Draft, Store } from './store.ts';
-import { CaptureWriter } from './writer.ts';
 
 export interface Stored {
   /** The rows added, by table. */
@@ -27,7 +27,11 @@ export function toCapture(path: string): OperatorFunction<Batch, Stored> {
   return sink(async () => {
     const store = await Store.open(path);
     try {
-      await (await CaptureWriter.over(store)).finish();
+      // Loaded only if there is a journal to seal, as Arrow takes longer to load than a small file to read.
+      if ((await listJournals(store.layout)).length > 0) {
+        const { CaptureWriter } = await import('./writer.ts');
+        await (await CaptureWriter.over(store)).finish();
+      }
       return new Transaction(store);
     } catch (error) {
       await store.close({ undo: true });

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { start } from './cli.ts';
@@ -19,6 +20,8 @@ export function startOnWindows(args, cwd, program = NODE) {
   const file = scratch();
   const outputs = ['stdout', 'stderr'].map((name) => openSync(file(name), 'w'));
   const env = { ...process.env, WINEPREFIX: join(HOME, 'prefix'), WINEDEBUG: '-all' };
+  // Booting takes longer than most tests, so Wine stays up between them.
+  spawnSync('wineserver', ['--persistent=20'], { env, stdio: 'ignore' });
   const { child, ended } = start(['wine', program, ...args], { cwd, env, stdio: ['ignore', ...outputs] });
   outputs.forEach(closeSync);
   const printed = () => ({

@@ -1,4 +1,4 @@
-import { byte, byteClass, type Scanner } from '../../input/scanner.ts';
+import { byte, byteClass, HEX_VALUES, type Scanner, SPACE } from '../../input/scanner.ts';
 import { FIELD_PREFIXES } from '../line-format.ts';
 import { type Event, Key } from './event.ts';
 import type { GuestText } from './guest-text.ts';
@@ -15,11 +15,17 @@ function pack(packed: number, code: number): number {
 }
 
 const NAMED_KEYS = { ...Key, nr: Key.ctx, ev: KIND, id: LABEL, pname: PROCESS };
-const SHORT_KEYS = new Map(
-  Object.entries(NAMED_KEYS).flatMap(([name, key]) =>
-    name.length <= 5 ? [[Buffer.from(name).reduce(pack, 0), key]] : [],
-  ),
-);
+const SHORT_KEYS = Object.entries(NAMED_KEYS).filter(([name]) => name.length <= 5);
+/** A hash table without collisions: the packed key in each slot, and what it stands for. */
+const SLOT_KEYS = new Int32Array(1024).fill(-1);
+const SLOT_MEANINGS = new Uint8Array(1024);
+const slotOf = (packed: number): number => Math.imul(packed, 0x85eb_ca6b) >>> 22;
+for (const [name, key] of SHORT_KEYS) {
+  const packed = Buffer.from(name).reduce(pack, 0);
+  if (SLOT_KEYS[slotOf(packed)] >= 0) throw new TypeError(`the key ${name} needs another multiplier`);
+  SLOT_KEYS[slotOf(packed)] = packed;
+  SLOT_MEANINGS[slotOf(packed)] = key;
+}
 const SHORT_NAME = byteClass(/[a-z0-9]/);
 const WINDOWS_NAME_BYTES = 15;
 
@@ -35,7 +41,7 @@ export class EventReader {
 
   /** Returns what is wrong with the line, if anything. */
   read(scan: Scanner, event: Event): string | undefined {
-    while (!scan.done) {
+    for (readNumbers(scan, event); !scan.done; readNumbers(scan, event)) {
       const start = scan.at;
       const key = readKey(scan);
       const end = scan.at;
@@ -68,8 +74,10 @@ export class EventReader {
   private readWord(scan: Scanner): string {
     const start = scan.at;
     const length = scan.span(NAME);
-    for (const word of this.words) if (word.length === length && scan.has(word, start)) return word;
-    const word = scan.text(start, scan.at);
+    const { words } = this;
+    for (let i = 0; i < words.length; i++) if (words[i].length === length && scan.has(words[i], start)) return words[i];
+    // As a key of an object it is interned, and comparing it with a literal is then one instruction.
+    const [word] = Object.keys({ [scan.text(start, scan.at)]: 0 });
     if (this.words.length < MAX_WORDS) this.words.push(word);
     return word;
   }
@@ -110,13 +118,49 @@ export class EventReader {
   }
 }
 
+/** The fast way through plain pairs of a known key and a number. It stops before anything else, good or bad. */
+function readNumbers(scan: Scanner, event: Event): void {
+  const { bytes, end } = scan;
+  const { words } = event;
+  let { present } = event;
+  let start = scan.at;
+  while (start < end) {
+    let at = start;
+    let packed = 0;
+    for (; at < end && SHORT_NAME[bytes[at]] === 1; at++) packed = pack(packed, bytes[at]);
+    const slot = slotOf(packed);
+    const key = SLOT_MEANINGS[slot];
+    if (at - start > 5 || at === end || bytes[at] !== EQUALS || SLOT_KEYS[slot] !== packed || key >= KIND) break;
+
+    const first = ++at;
+    let high = 0;
+    let low = 0;
+    for (; at < end; at++) {
+      const digit = HEX_VALUES[bytes[at]];
+      if (digit < 0) break;
+      high = (high << 4) | (low >>> 28);
+      low = (low << 4) | digit;
+    }
+    const fits = at > first && at - first <= (key > Key.access ? 16 : 8);
+    if (!fits || (present & (1 << key)) !== 0 || (at < end && bytes[at] !== SPACE)) break;
+    present |= 1 << key;
+    words[2 * key] = low;
+    words[2 * key + 1] = high;
+    start = Math.min(at + 1, end);
+  }
+  event.present = present;
+  scan.at = start;
+  scan.spaces();
+}
+
 function readKey(scan: Scanner): number | undefined {
   const { bytes, at: start, end } = scan;
-  let [at, packed] = [start, 0];
+  let at = start;
+  let packed = 0;
   for (; at < end && SHORT_NAME[bytes[at]] === 1; at++) packed = pack(packed, bytes[at]);
   scan.at = at;
   if (scan.span(NAME) > 0) return undefined;
-  if (at - start <= 5) return SHORT_KEYS.get(packed);
+  if (at - start <= 5) return SLOT_KEYS[slotOf(packed)] === packed ? SLOT_MEANINGS[slotOf(packed)] : undefined;
   return at - start === 6 && scan.has('access', start) ? Key.access : undefined;
 }
 

@@ -1,4 +1,5 @@
 import { WORD } from '../../../schemas/column.ts';
+import type { WideBuilder } from '../../../schemas/column-builder.ts';
 import { LineBuffer } from '../../../schemas/line-buffer.ts';
 
 const KEY_NAMES = [
@@ -31,7 +32,8 @@ export class Event {
   label: string | undefined;
   /** A bit for each `Key`. */
   present = 0;
-  readonly words = new Uint32Array(2 * KEY_NAMES.length);
+  /** Signed, since a number above 2^31 is an allocation wherever it is passed on. */
+  readonly words = new Int32Array(2 * KEY_NAMES.length);
   readonly process = new LineBuffer();
   /** The members of a JSON object, each with a comma before it. */
   readonly fields = new LineBuffer();
@@ -71,11 +73,16 @@ export class Event {
   }
 
   high(key: number): number {
-    return this.words[2 * key + 1];
+    return this.words[2 * key + 1] >>> 0;
   }
 
   low(key: number): number {
-    return this.words[2 * key];
+    return this.words[2 * key] >>> 0;
+  }
+
+  /** Sets a column's value, if the line has it. */
+  copyWide(key: number, column: WideBuilder, row: number): void {
+    if (this.has(key)) column.setWords(row, this.words[2 * key + 1], this.words[2 * key]);
   }
 
   /** Exact up to 2^53. 0 if it is absent. */

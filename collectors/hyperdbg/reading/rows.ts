@@ -68,9 +68,9 @@ export class EventRows {
     const row = this.others.add();
     this.setAscii(columns.kind, row, event.kind);
     if (event.has(Key.stage)) this.setAscii(columns.stage, row, event.low(Key.stage) === 0 ? 'pre' : 'post');
-    if (event.has(Key.ret)) columns.ret.setWords(row, event.high(Key.ret), event.low(Key.ret));
+    event.copyWide(Key.ret, columns.ret, row);
     if (event.has(Key.ctx)) {
-      columns.context.setWords(row, event.high(Key.ctx), event.low(Key.ctx));
+      event.copyWide(Key.ctx, columns.context, row);
       setName(columns.name, row, CONTEXT_NAMES.get(event.kind)?.get(event.number(Key.ctx)));
       if (event.kind === 'monitor' && !(event.has(Key.both) && event.number(Key.stage) === 1)) this.sample(event);
     }
@@ -91,7 +91,7 @@ export class EventRows {
   private setResult(row: number, exit: Event, isStatus: boolean): void {
     const { columns } = this.calls;
     const status = exit.low(Key.ret);
-    columns.ret.setWords(row, exit.high(Key.ret), status);
+    exit.copyWide(Key.ret, columns.ret, row);
     if (!isStatus || status === 0) return;
     const name = statusName(status);
     if (name !== undefined) setName(isFailure(status) ? columns.error : columns.ret_text, row, name);
@@ -106,7 +106,7 @@ export class EventRows {
     this.clock.stamp(columns.ts, row, event);
     if (event.has(Key.tid)) columns.tid.set(row, event.low(Key.tid));
     if (event.has(Key.core)) columns.core.set(row, event.low(Key.core));
-    if (event.has(Key.ip)) columns.ip.setWords(row, event.high(Key.ip), event.low(Key.ip));
+    event.copyWide(Key.ip, columns.ip, row);
   }
 
   private finish(columns: Builders<typeof syscalls> | Builders<typeof cpuEvents>, row: number, event: Event): void {
@@ -115,7 +115,7 @@ export class EventRows {
     this.setMoment(columns, row, event);
     const pid = event.has(Key.pid) ? event.low(Key.pid) : ANY_PROCESS;
     if (pid !== ANY_PROCESS) columns.pid.set(row, pid);
-    if (event.has(Key.tsc)) columns.tsc.setWords(row, event.high(Key.tsc), event.low(Key.tsc));
+    event.copyWide(Key.tsc, columns.tsc, row);
     if (process.length > 0) columns.process.setBytes(row, process.bytes, 0, process.length);
     if (event.label !== undefined) this.setAscii(columns.label, row, event.label);
     if (event.has(Key.ip) && this.modules.locate(event.high(Key.ip), event.low(Key.ip), pid, text))
@@ -136,7 +136,7 @@ export class EventRows {
     text.reserve(80);
     for (let key = Key.a1, rest = (event.present >>> Key.a1) & 0xf; rest !== 0; key++, rest >>>= 1) {
       if (key > Key.a1) text.ascii(', ');
-      if (rest & 1) text.hex(event.high(key), event.low(key));
+      if (rest & 1) text.hex(event.words[2 * key + 1], event.words[2 * key]);
       else text.ascii('?');
     }
     return text.length > 0;

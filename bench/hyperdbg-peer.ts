@@ -1,0 +1,7 @@
+import { DuckDBInstance } from '@duckdb/node-api';
+import { sqlString } from '../schemas/quoting.ts';
+
+// DuckDB alone, with its own defaults: JSON lines in, Parquet out.
+const [from, to] = process.argv.slice(2).map(sqlString);
+const connection = await (await DuckDBInstance.create()).connect();
+await connection.run(`COPY (FROM read_json(${from})) TO ${to} (FORMAT parquet, COMPRESSION zstd)`);
