@@ -33,11 +33,14 @@ export async function benchDaemon(folder: string): Promise<void> {
   const perSecond = (rate: number): string => `${Math.round(rate / 1000)} thousand a second`;
   show('hvscope, TCP to capture and JSON file', `${perSecond(ours)}, ${(ours / theirs).toFixed(2)} times rsyslog`);
   show('rsyslog, TCP to file', perSecond(theirs));
+  const onDisk = await throughput(folder, (...args) => startRsyslog(...args, 'Disk'), straceLines(LINES / 10));
+  show('rsyslog, with every line through its disk queue', perSecond(onDisk));
   await latencyAndIdle(folder, lines, ours / 2);
 }
 
 /** Lines a second, from the first byte sent until the last line is in the file. */
-async function throughput(parent: string, start: Start, { bytes }: Lines): Promise<number> {
+async function throughput(parent: string, start: Start, { bytes, starts }: Lines): Promise<number> {
+  const count = starts.length - 1;
   const folder = mkdtempSync(join(parent, 'run-'));
   const output = join(folder, 'out.jsonl');
   const service = await start(folder, output);
@@ -45,14 +48,14 @@ async function throughput(parent: string, start: Start, { bytes }: Lines): Promi
   service.input.write(bytes);
   service.input.write(LAST_LINE);
   while (!(await endOf(output)).includes('the_end')) await sleep(20);
-  const rate = LINES / ((performance.now() - began) / 1000);
+  const rate = count / ((performance.now() - began) / 1000);
   await service.stop();
 
   let written = 0;
   for await (const chunk of createReadStream(output, { highWaterMark: 2 ** 20 })) {
     for (let at = chunk.indexOf(10); at >= 0; at = chunk.indexOf(10, at + 1)) written++;
   }
-  if (written !== LINES + 1) throw new Error(`${output} has ${written} lines, not ${LINES + 1}`);
+  if (written !== count + 1) throw new Error(`${output} has ${written} lines, not ${count + 1}`);
   rmSync(folder, { recursive: true });
   return rate;
 }

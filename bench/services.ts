@@ -87,14 +87,14 @@ export async function startHvscope(folder: string, outputs: object, retain?: str
   return Service.start([process.execPath, HVSCOPE, 'run', join(folder, 'config.json')], port);
 }
 
-/** rsyslog with its fastest TCP input and a disk-assisted queue. It writes each line as it came, and parses none. */
-export async function startRsyslog(folder: string, output: string): Promise<Service> {
+/** rsyslog with its fastest TCP input and by default a disk-assisted queue. It writes each line as it came, and parses none. */
+export async function startRsyslog(folder: string, output: string, queue = 'LinkedList'): Promise<Service> {
   const port = await freePort();
   const config = `
     global(workDirectory="${folder}")
     module(load="imptcp")
     template(name="raw" type="string" string="%rawmsg%\\n")
-    ruleset(name="lines" queue.type="LinkedList" queue.size="100000" queue.filename="queue" queue.saveOnShutdown="on") {
+    ruleset(name="lines" queue.type="${queue}" queue.size="100000" queue.filename="queue" queue.saveOnShutdown="on") {
       action(type="omfile" file="${output}" template="raw")
     }
     input(type="imptcp" address="127.0.0.1" port="${port}" ruleset="lines" supportOctetCountedFraming="off")`;

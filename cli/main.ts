@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
 import { Command, CommanderError } from 'commander';
 import { HvscopeError, systemCode } from '../schemas/errors.ts';
 import { tell } from './terminal.ts';
@@ -10,13 +11,19 @@ type Define = (command: Command) => void;
 const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: Define }>]> = {
   ingest: ['import logs and traces into a capture', () => import('./commands/ingest.ts')],
   record: ["record a Linux program's page faults and syscalls", () => import('./commands/record.ts')],
-  run: ['run sources and outputs as a daemon', () => import('./commands/run.ts')],
+  run: ['run sources and outputs as a daemon', loadDaemon],
   check: ["validate a daemon's config", () => import('./commands/check.ts')],
   sql: ['query a capture', () => import('./commands/sql.ts')],
   export: ['write a capture to a file, pipe or socket', () => import('./commands/export.ts')],
   hyperdbg: ['write commands for HyperDbg', () => import('./commands/hyperdbg.ts')],
   doctor: ['say what this machine lacks for each source', () => import('./commands/doctor.ts')],
 };
+
+function loadDaemon(): Promise<{ define: Define }> {
+  // Loading alone would grow V8's young generation to 32 MB for good. Events never pass through it.
+  setFlagsFromString('--semi-space-growth-factor=1');
+  return import('./commands/run.ts');
+}
 
 async function main(args: string[]): Promise<void> {
   const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
