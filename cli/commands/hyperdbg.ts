@@ -1,8 +1,10 @@
+import { writeFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { needsPid } from '../../collectors/hyperdbg/arming/hooks.ts';
 import { commandsToPaste } from '../../collectors/hyperdbg/paste.ts';
 import { type HyperdbgOptions, hyperdbgSource } from '../../collectors/hyperdbg/source.ts';
-import { HvscopeError } from '../../schemas/errors.ts';
+import { failure, HvscopeError } from '../../schemas/errors.ts';
 import { enterConfig } from '../config/load.ts';
 import { print, tell } from '../terminal.ts';
 
@@ -16,10 +18,12 @@ export function define(command: Command): void {
       '--to <url>',
       "tcp://HOST:PORT, pipe:NAME or file:PATH, as HyperDbg's machine sees it (default: the source's listen)",
     )
+    .option('-o, --output <file>', "write them to a file for HyperDbg's .script. PowerShell's > would make it UTF-16")
     .action(script);
 }
 
-async function script(path: string, { source, to }: { source?: string; to?: string }): Promise<void> {
+async function script(path: string, { source, to, output }: { source?: string; to?: string; output?: string }): Promise<void> {
+  const file = output && resolve(output);
   const { sources, warnings } = await enterConfig(path)();
   const withEvents = sources
     .filter(({ type }) => type === hyperdbgSource)
@@ -36,5 +40,9 @@ async function script(path: string, { source, to }: { source?: string; to?: stri
     throw new HvscopeError('usage', `a pasted ${byName.type} needs a pid in place of the name ${byName.process}.`);
   const commands = commandsToPaste(options, to ?? options.listen);
   for (const warning of warnings) tell(warning);
-  await print(`${commands.join('\n')}\n`);
+  const text = `${commands.join('\n')}\n`;
+  if (!file) return print(text);
+  await writeFile(file, text).catch((error) => {
+    throw failure('output', `cannot write ${output}`, error);
+  });
 }
