@@ -1,6 +1,7 @@
 // Collectors: Observables of batches.
 export type { CollectorContext } from './collectors/collect.ts';
 export { type EptSampleOptions, kvmEptSample, type SamplerChange } from './collectors/ept/live.ts';
+export { type IrpmonOptions, irpmon } from './collectors/irpmon/live.ts';
 export { type ReadOptions, readFile, readStream } from './collectors/read.ts';
 export { type RecordOptions, record } from './collectors/record/record.ts';
 
@@ -21,6 +22,7 @@ export { keepRows } from './schemas/gather.ts';
 export { batchesOf, rowSchema } from './schemas/rows.ts';
 export type { Row, Table } from './schemas/table.ts';
 export { cpuEvents } from './schemas/tables/cpu.ts';
+export { irpRecords, irps } from './schemas/tables/irps.ts';
 export * from './schemas/tables/pages.ts';
 export { losses, sources } from './schemas/tables/provenance.ts';
 export { syscalls } from './schemas/tables/syscalls.ts';

@@ -1,9 +1,8 @@
-import { appendFileSync, rmSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Cost, HVSCOPE, inCapture, measure, script, seededRandom, show, typical } from './measure.ts';
+import { HVSCOPE, inCapture, race, script, seededRandom, showRace } from './measure.ts';
 
 const LINES = 2_000_000;
-const ROUNDS = 5;
 const THREADS = 64;
 
 type Line = Record<string, number | bigint | string>;
@@ -12,26 +11,18 @@ type Line = Record<string, number | bigint | string>;
 export async function benchHyperdbg(folder: string): Promise<void> {
   const [text, json, capture] = ['events.txt', 'events.jsonl', 'capture'].map((name) => join(folder, name));
   const calls = writeEvents(text, json);
-  const rounds = Array.from({ length: ROUNDS }, (): Cost[] => {
-    rmSync(capture, { recursive: true, force: true });
-    return [
-      measure(HVSCOPE, 'ingest', text, '-o', capture),
-      measure(script('hyperdbg-peer.js'), json, join(folder, 'peer.parquet')),
-    ];
-  });
+  const costs = race(
+    [HVSCOPE, 'ingest', text, '-o', capture],
+    [script('json-peer.js'), json, join(folder, 'peer.parquet')],
+    capture,
+  );
   const [{ stored, gaps }] = await inCapture(
     capture,
     'SELECT count(*)::INT AS stored, (SELECT count(*) FROM losses)::INT AS gaps FROM syscalls',
   );
   if (stored !== calls || gaps !== 0) throw new Error(`${stored} of ${calls} calls were stored, with ${gaps} gaps`);
 
-  const [ours, theirs] = [0, 1].map((column) => typical(rounds.map((round) => round[column])));
-  const figures = ({ seconds, megabytes }: Cost): string => `${seconds.toFixed(2)} s, ${megabytes.toFixed(0)} MB`;
-  show(`hvscope, ${LINES / 1e6} million lines`, figures(ours));
-  show(
-    'DuckDB, JSON lines to Parquet',
-    `${figures(theirs)}, ${(theirs.seconds / ours.seconds).toFixed(2)} times our time`,
-  );
+  showRace(`hvscope, ${LINES / 1e6} million lines`, 'DuckDB, JSON lines to Parquet', costs);
 }
 
 /** Made-up events, the same in every run: syscalls, their returns, and a tenth of others. Returns how many are calls. */

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { benchDaemon } from './daemon.ts';
 import { benchHyperdbg } from './hyperdbg.ts';
 import { benchIngest } from './ingest.ts';
+import { benchIrpmon } from './irpmon.ts';
 import { benchRoutes } from './routes.ts';
 import { benchSoak } from './soak.ts';
 
@@ -12,11 +13,12 @@ const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   ingest: benchIngest,
   daemon: benchDaemon,
   hyperdbg: benchHyperdbg,
+  irpmon: benchIrpmon,
   routes: benchRoutes,
   soak: benchSoak,
 };
 /** The routes need Wine, and the soak takes 20 minutes. */
-const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg'];
+const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg', 'irpmon'];
 
 const named = process.argv.slice(2);
 if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {

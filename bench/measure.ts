@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { openCapture } from '../query/capture.ts';
 
@@ -23,6 +24,21 @@ export function measure(...args: string[]): Cost {
   });
   if (status !== 0) throw new Error(`${args.join(' ')} failed:\n${stderr}`);
   return { seconds: (performance.now() - started) / 1000, megabytes: Number(output[3]) / 1e6 };
+}
+
+/** Runs hvscope and a peer by turns, with a new capture each time, and returns the typical cost of each. */
+export function race(ours: readonly string[], theirs: readonly string[], capture: string): Cost[] {
+  const rounds = Array.from({ length: 5 }, (): Cost[] => {
+    rmSync(capture, { recursive: true, force: true });
+    return [measure(...ours), measure(...theirs)];
+  });
+  return [0, 1].map((column) => typical(rounds.map((round) => round[column])));
+}
+
+export function showRace(ourLabel: string, theirLabel: string, [ours, theirs]: readonly Cost[]): void {
+  const figures = ({ seconds, megabytes }: Cost): string => `${seconds.toFixed(2)} s, ${megabytes.toFixed(0)} MB`;
+  show(ourLabel, figures(ours));
+  show(theirLabel, `${figures(theirs)}, ${(theirs.seconds / ours.seconds).toFixed(2)} times our time`);
 }
 
 /** Numbers from 0 up to 1, the same in every run. */

@@ -32,6 +32,7 @@ export class Tally {
     tell(`Added ${stored || 'no events'} to ${capture}.`);
     if (this.gaps > 0) tell(`${counted(this.gaps, 'gap')} recorded. List them with: ${sql('from losses')}`);
     if (rows.syscalls) tell(`Try: ${sql('from syscall_summary limit 10')}`);
+    if (rows.irps) tell(`Try: ${sql('from irp_summary limit 10')}`);
     if (rows.cpu_events) tell(`Try: ${sql('select kind, name, count(*) from cpu_events group by all')}`);
     if (rows.page_samples) tell(`Try: ${sql('from hot_pages limit 10')}`);
   }

@@ -6,7 +6,7 @@ export function tell(message: string): void {
 }
 
 /** Writes a result to stdout, and waits while the reader is behind. */
-export function print(text: string): Promise<void> {
+export function print(text: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => process.stdout.write(text, (error) => (error ? reject(error) : resolve())));
 }
 

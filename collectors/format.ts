@@ -21,6 +21,14 @@ export const formatOptions = z.object({
     .optional()
     .describe("a file with the output of HyperDbg's lm, to give addresses as module+offset"),
   tscRate: z.number().min(1e6).optional().describe("ticks a second of the guest's time-stamp counter, for durations"),
+  irpmonLayout: z
+    .enum(['B', 'C'])
+    .optional()
+    .describe("the layout of IRPMon's records, where they do not tell: B up to v1.0-rc2, C from rc3"),
+  dateOrder: z
+    .enum(['day-first', 'month-first'])
+    .optional()
+    .describe("how to read 01/02/2024 in IRPMon's text and JSON"),
   maxLine: sizeOption(256 * MiB)
     .prefault('16MiB')
     .describe('longer lines are skipped and counted as lost'),

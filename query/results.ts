@@ -1,4 +1,5 @@
 import {
+  DuckDBBlobValue,
   type DuckDBDataChunk,
   type DuckDBResult,
   type DuckDBType,
@@ -43,6 +44,7 @@ async function* rowsOf(chunks: AsyncIterable<DuckDBDataChunk>): Rows {
 }
 
 function toText(value: NonNullable<DuckDBValue>, { isAddress }: ResultColumn): string {
+  if (value instanceof DuckDBBlobValue) return Buffer.from(value.bytes).toString('hex');
   return isAddress ? `0x${(value as bigint).toString(16)}` : String(value);
 }
 
@@ -64,7 +66,10 @@ async function* json(columns: readonly ResultColumn[], chunks: Rows, asArray: bo
   const keys = columns.map(({ name }) => `${JSON.stringify(name)}:`);
   const member = (value: DuckDBValue, i: number): string => {
     const column = columns[i];
-    const converted = value !== null && column.isAddress ? toText(value, column) : convert(value, column.type, convert);
+    const converted =
+      value !== null && (column.isAddress || value instanceof DuckDBBlobValue)
+        ? toText(value, column)
+        : convert(value, column.type, convert);
     return keys[i] + JSON.stringify(converted);
   };
   // JSON.stringify leaves these as they are, and a terminal would obey them.

@@ -54,7 +54,7 @@ function checkedBuffers(data: Data, type: ColumnType, rows: number): ColumnBuffe
   const validity = data.nullCount > 0 ? new Uint8Array(data.nullBitmap.subarray(0, validityBytes)) : undefined;
   if (data.length !== rows || (validity && validity.length < validityBytes)) return undefined;
   const values = new Uint8Array(data.values.buffer, data.values.byteOffset, data.values.byteLength);
-  if (type !== 'text') {
+  if (COLUMN_TYPES[type].width > 0) {
     const length = rows * COLUMN_TYPES[type].width;
     return values.length >= length ? { data: values.slice(0, length), validity } : undefined;
   }
@@ -62,5 +62,5 @@ function checkedBuffers(data: Data, type: ColumnType, rows: number): ColumnBuffe
   const rising = offsets.every((offset, row) => (row === 0 ? offset === 0 : offset >= offsets[row - 1]));
   if (offsets.length <= rows || !rising || offsets[rows] > values.length) return undefined;
   const text = values.slice(0, offsets[rows]);
-  return everyRowIsUtf8(text, offsets) ? { data: text, offsets, validity } : undefined;
+  return type === 'bytes' || everyRowIsUtf8(text, offsets) ? { data: text, offsets, validity } : undefined;
 }

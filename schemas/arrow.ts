@@ -1,4 +1,5 @@
 import {
+  Binary,
   type Data,
   type DataType,
   Field,
@@ -25,6 +26,7 @@ export const ARROW_TYPES: Record<ColumnType, DataType> = {
   address: new Uint64(),
   f64: new Float64(),
   text: new Utf8(),
+  bytes: new Binary(),
 };
 
 /** The key of the schema metadata that names the table. */
@@ -64,6 +66,6 @@ function allNull(type: ColumnType, rows: number): ColumnBuffers {
   return {
     data: new Uint8Array(rows * COLUMN_TYPES[type].width),
     validity: new Uint8Array((rows + 7) >>> 3),
-    offsets: type === 'text' ? new Int32Array(rows + 1) : undefined,
+    offsets: COLUMN_TYPES[type].width === 0 ? new Int32Array(rows + 1) : undefined,
   };
 }

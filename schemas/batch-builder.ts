@@ -52,7 +52,7 @@ export class BatchBuilder<T extends Table = Table> {
     for (const [name, value] of Object.entries(values)) {
       if (value === null || value === undefined) continue;
       const builder = this.builders[name];
-      if (builder instanceof TextBuilder) builder.set(row, value as string);
+      if (builder instanceof TextBuilder) builder.set(row, value as string | Uint8Array);
       else if (builder instanceof WideBuilder) builder.setBigInt(row, BigInt(value as bigint | number));
       else builder.set(row, value as number);
     }

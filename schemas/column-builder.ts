@@ -96,14 +96,20 @@ export class WideBuilder extends BaseBuilder {
   }
 }
 
-/** Rows must be set in rising order. Bytes that are not UTF-8 are kept as `\xNN`. */
+/** For text and for bytes. Rows must be set in rising order. In text, bytes that are not UTF-8 are kept as `\xNN`. */
 export class TextBuilder extends BaseBuilder {
   private offsets: Int32Array = new Int32Array(0);
   private text: Uint8Array = new Uint8Array(0);
   private length = 0;
   private started = 0;
+  private readonly isText: boolean;
 
-  set(row: number, value: string): void {
+  constructor(type: 'text' | 'bytes') {
+    super();
+    this.isText = type === 'text';
+  }
+
+  set(row: number, value: string | Uint8Array): void {
     const bytes = Buffer.from(value);
     this.setBytes(row, bytes, 0, bytes.length);
   }
@@ -132,7 +138,7 @@ export class TextBuilder extends BaseBuilder {
     const offsets = this.offsets.slice(0, rows + 1);
     this.length = 0;
     this.started = 0;
-    return everyRowIsUtf8(data, offsets) ? { data, offsets } : escapeRows(data, offsets);
+    return !this.isText || everyRowIsUtf8(data, offsets) ? { data, offsets } : escapeRows(data, offsets);
   }
 
   private startRows(count: number): void {
@@ -142,7 +148,7 @@ export class TextBuilder extends BaseBuilder {
 
 export type ColumnBuilder = NumberBuilder | WideBuilder | TextBuilder;
 
-export type BuilderOf<Type extends ColumnType> = Type extends 'text'
+export type BuilderOf<Type extends ColumnType> = Type extends 'text' | 'bytes'
   ? TextBuilder
   : Type extends NumberType
     ? NumberBuilder
@@ -151,7 +157,8 @@ export type BuilderOf<Type extends ColumnType> = Type extends 'text'
 export function makeBuilder(type: ColumnType): ColumnBuilder {
   switch (type) {
     case 'text':
-      return new TextBuilder();
+    case 'bytes':
+      return new TextBuilder(type);
     case 'i64':
     case 'u64':
     case 'address':

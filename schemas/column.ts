@@ -88,13 +88,13 @@ export class WideColumn extends BaseColumn<bigint> {
   }
 }
 
-/** Text. Each row is valid UTF-8. */
-export class TextColumn extends BaseColumn<string> {
+/** Values of any length. */
+export abstract class VariableColumn<Value = unknown> extends BaseColumn<Value> {
   readonly offsets: Int32Array;
 
   constructor(buffers: ColumnBuffers) {
     super(buffers);
-    if (buffers.offsets === undefined) throw new TypeError('a text column needs offsets');
+    if (buffers.offsets === undefined) throw new TypeError('a column of text or bytes needs offsets');
     this.offsets = buffers.offsets;
   }
 
@@ -102,25 +102,42 @@ export class TextColumn extends BaseColumn<string> {
     return super.byteLength + this.offsets.byteLength;
   }
 
-  protected value(row: number): string {
+  protected slice(row: number): Buffer {
     const start = this.offsets[row];
-    return Buffer.from(this.data.buffer, this.data.byteOffset + start, this.offsets[row + 1] - start).toString();
+    return Buffer.from(this.data.buffer, this.data.byteOffset + start, this.offsets[row + 1] - start);
   }
 }
 
-export type Column = NumberColumn | WideColumn | TextColumn;
+/** Each row is valid UTF-8. */
+export class TextColumn extends VariableColumn<string> {
+  protected value(row: number): string {
+    return this.slice(row).toString();
+  }
+}
+
+export class BytesColumn extends VariableColumn<Uint8Array> {
+  protected value(row: number): Uint8Array {
+    return new Uint8Array(this.slice(row));
+  }
+}
+
+export type Column = NumberColumn | WideColumn | TextColumn | BytesColumn;
 
 export type ColumnOf<Type extends ColumnType> = Type extends 'text'
   ? TextColumn
-  : Type extends NumberType
-    ? NumberColumn
-    : WideColumn;
+  : Type extends 'bytes'
+    ? BytesColumn
+    : Type extends NumberType
+      ? NumberColumn
+      : WideColumn;
 
 /** Wraps buffers as a column, without copying. */
 export function makeColumn(type: ColumnType, buffers: ColumnBuffers): Column {
   switch (type) {
     case 'text':
       return new TextColumn(buffers);
+    case 'bytes':
+      return new BytesColumn(buffers);
     case 'i64':
     case 'u64':
     case 'address':

@@ -1,5 +1,5 @@
 import { Batch } from './batch.ts';
-import { type Column, makeColumn, type NumberColumn, type TextColumn, type WideColumn } from './column.ts';
+import { type Column, makeColumn, type NumberColumn, type VariableColumn, type WideColumn } from './column.ts';
 import { type ColumnBuilder, makeBuilder, TextBuilder, WideBuilder } from './column-builder.ts';
 import { bufferedColumns } from './table.ts';
 
@@ -58,7 +58,7 @@ function copyValues(from: Column, rows: readonly number[], to: ColumnBuilder, fi
     const row = rows[i];
     if (!from.has(row)) continue;
     if (to instanceof TextBuilder) {
-      const { data, offsets } = from as TextColumn;
+      const { data, offsets } = from as VariableColumn;
       to.setBytes(first + i, data, offsets[row], offsets[row + 1]);
     } else if (to instanceof WideBuilder) {
       to.setWords(first + i, (from as WideColumn).high(row), (from as WideColumn).low(row));

@@ -96,6 +96,10 @@ export class LineBuffer {
     this.hexDigits(low, high !== 0 ? 8 : 8 - (Math.clz32(low | 1) >>> 2));
   }
 
+  hexBytes(from: Uint8Array, start: number, end: number): void {
+    for (let at = start; at < end; at++) this.hexDigits(from[at], 2);
+  }
+
   private shortDecimal(value: number): void {
     let digits = 1;
     for (let limit = 10; value >= limit; limit *= 10) digits++;

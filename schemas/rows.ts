@@ -13,6 +13,7 @@ const VALUE_SCHEMAS: Record<ColumnType, z.ZodType> = {
   address: z.uint64(),
   f64: z.number(),
   text: z.string(),
+  bytes: z.instanceof(Uint8Array),
 };
 
 /** The zod schema of one row. A nullable column may be left out. */

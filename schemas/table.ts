@@ -8,6 +8,7 @@ export const COLUMN_TYPES = {
   address: { sql: 'UBIGINT', width: 8 },
   f64: { sql: 'DOUBLE', width: 8 },
   text: { sql: 'VARCHAR', width: 0 },
+  bytes: { sql: 'BLOB', width: 0 },
 } as const;
 
 export type ColumnType = keyof typeof COLUMN_TYPES;
@@ -20,6 +21,7 @@ interface ValueTypes extends Record<ColumnType, unknown> {
   address: bigint;
   f64: number;
   text: string;
+  bytes: Uint8Array;
 }
 
 export interface ColumnSpec<Type extends ColumnType = ColumnType, Nullable extends boolean = boolean> {

@@ -1,5 +1,6 @@
 import type { Table } from './table.ts';
 import { cpuEvents } from './tables/cpu.ts';
+import { irpRecords, irps } from './tables/irps.ts';
 import {
   memorySlots,
   pageSamples,
@@ -19,6 +20,8 @@ export const TABLES: readonly Table[] = [
   losses,
   syscalls,
   cpuEvents,
+  irpRecords,
+  irps,
   memorySlots,
   samplerSettings,
   pageSamples,

@@ -1,7 +1,8 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 import { namesOf, queueOptions, routingOptions, settingsSchema } from '../cli/config/schema.ts';
 import { METRICS } from '../cli/daemon/health.ts';
 import { commonKeys, OWN_KEYS } from '../collectors/hyperdbg/arming/events.ts';
+import type { SourceType } from '../collectors/live/source.ts';
 import { SOURCE_TYPES } from '../collectors/sources.ts';
 import { temperatureOptions } from '../pipeline/temperature.ts';
 import { OUTPUT_TYPES } from '../sinks/outputs.ts';
@@ -10,7 +11,7 @@ import { GENERATED, markdownTable } from './markdown.ts';
 
 export function configPage(): string {
   const listed = (names: readonly string[]): string => names.map((name) => `\`${name}\``).join(', ');
-  const sources = SOURCE_TYPES.map((type) => `### ${listed(namesOf(type))}\n\n${keys(type.options)}`);
+  const sources = SOURCE_TYPES.map((type) => `### ${listed(namesOf(type))}\n\n${sourceKeys(type)}`);
   const outputs = OUTPUT_TYPES.map(
     ({ schemes, options }) => `### ${listed(schemes.map((name) => `${name}:`))}\n\n${keys(options)}`,
   );
@@ -56,11 +57,20 @@ ${markdownTable(['name', 'labels', 'holds'], metrics)}
 `;
 }
 
+/** The types that build on the plain formats list only what they add. */
+function sourceKeys({ options }: SourceType): string {
+  const [{ options: plain }] = SOURCE_TYPES;
+  if (options === plain || !('follow' in options.shape)) return keys(options);
+  const added = Object.entries(options.shape).filter(([key, field]) => field !== plain.shape[key]);
+  return `The keys of the first table, and:\n\n${keys(z.object(Object.fromEntries(added)))}`;
+}
+
 function keys(schema: z.ZodObject): string {
   return markdownTable(['key', 'default', 'means'], rows(jsonSchemaOf(schema), ''));
 }
 
-function rows({ properties = {}, required = [], anyOf = [] }: JsonSchema, prefix: string): string[][] {
+function rows({ properties = {}, required = [], anyOf = [], items }: JsonSchema, prefix: string): string[][] {
+  if ((items as JsonSchema | undefined)?.properties) return rows(items as JsonSchema, prefix.replace(/\.$/, '[].'));
   const own = Object.entries(properties as Record<string, JsonSchema>).flatMap(([key, field]) => {
     const byDefault =
       field.default === undefined

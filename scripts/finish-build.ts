@@ -3,5 +3,6 @@ import { chmodSync, cpSync, rmSync } from 'node:fs';
 // What the compiler leaves out. It runs in the project's root.
 rmSync('dist/query/library', { recursive: true, force: true });
 cpSync('query/library', 'dist/query/library', { recursive: true });
-cpSync('collectors/windows/ntstatus.txt', 'dist/collectors/windows/ntstatus.txt');
+for (const name of ['ntstatus', 'control-codes'])
+  cpSync(`collectors/windows/${name}.txt`, `dist/collectors/windows/${name}.txt`);
 chmodSync('dist/cli/main.js', 0o755);

@@ -22,7 +22,10 @@ export function define(command: Command): void {
     .action(script);
 }
 
-async function script(path: string, { source, to, output }: { source?: string; to?: string; output?: string }): Promise<void> {
+async function script(
+  path: string,
+  { source, to, output }: { source?: string; to?: string; output?: string },
+): Promise<void> {
   const file = output && resolve(output);
   const { sources, warnings } = await enterConfig(path)();
   const withEvents = sources

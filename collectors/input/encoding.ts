@@ -30,7 +30,8 @@ export class Decoder {
     const complete = this.heldReturn ? text.length - 1 : text.length;
     let mended = text;
     for (let at = text.indexOf(RETURN); at >= 0 && at < complete; at = text.indexOf(RETURN, at + 1)) {
-      if (text[at + 1] === LINE_FEED) continue;
+      // A text-mode stream turns CRLF into CR CR LF.
+      if (text[at + 1] === LINE_FEED || text[at + 1] === RETURN) continue;
       if (mended === text) mended = Buffer.from(text);
       mended[at] = LINE_FEED;
     }

@@ -11,7 +11,7 @@ export interface LineParser {
   line(scan: Scanner, number: number): string | undefined;
   /** Takes what is certain from a last line that was cut off. The line is counted as lost either way. */
   salvage?(scan: Scanner): void;
-  end?(): void;
+  end?(cut: boolean): void;
   save?(): unknown;
 }
 
@@ -94,7 +94,7 @@ class LineSplitter implements Parser {
     } else {
       this.finishPartial(this.decoder.end());
     }
-    this.parser.end?.();
+    this.parser.end?.(cut);
   }
 
   save(): SplitterState {

@@ -24,6 +24,7 @@ const EXPECTED: Record<ColumnType, string> = {
   address: 'an address such as "0xfffff80012345678"',
   f64: 'a number',
   text: 'a string',
+  bytes: 'bytes in hexadecimal, as a string',
 };
 
 const MINUS = byte('-');
@@ -114,6 +115,13 @@ class JsonLineParser implements LineParser {
       this.second[index] = this.textLength;
       return this.textLength >= 0;
     }
+    if (type === 'bytes') {
+      this.first[index] = this.textLength;
+      const written = this.text.write(value.text(), this.textLength, 'hex');
+      this.textLength += written;
+      this.second[index] = this.textLength;
+      return quoted && 2 * written === value.end - value.at;
+    }
     if (type === 'f64') {
       this.first[index] = value.done ? Number.NaN : Number(value.text());
       return Number.isFinite(this.first[index]);
@@ -147,7 +155,7 @@ class JsonLineParser implements LineParser {
 }
 
 /** Reads a whole decimal or `0x` value into the scanner's words, and returns whether it fits the type. */
-function readInteger(value: Scanner, type: Exclude<ColumnType, 'text' | 'f64'>): boolean {
+function readInteger(value: Scanner, type: Exclude<ColumnType, 'text' | 'bytes' | 'f64'>): boolean {
   const negative = type === 'i64' && value.eat(MINUS);
   if (!(value.eatText('0x') ? value.hex() : value.digits(10)) || !value.done) return false;
   if (negative) value.negate();

@@ -15,8 +15,8 @@ import { checkListen, type ListenOptions, listenNeed, listenOptions, serve } fro
 import type { Changing, SourceType } from './source.ts';
 import { readOrLose, readUntilQuiet } from './stream.ts';
 
-/** HyperDbg has a type of its own, which builds on this one. */
-const PLAIN_FORMATS = FORMATS.map(({ name }) => name).filter((name) => name !== 'hyperdbg');
+/** HyperDbg and IRPMon have types of their own, which build on this one. */
+const PLAIN_FORMATS = FORMATS.map(({ name }) => name).filter((name) => name !== 'hyperdbg' && name !== 'irpmon');
 
 const options = z.object({
   type: z.enum(['auto', ...PLAIN_FORMATS]).describe('the format. `auto` tells it from each input'),

@@ -1,4 +1,4 @@
-import { closeHandle, system, systemError } from './system.ts';
+import { closeHandle, lastError, system, systemError } from './system.ts';
 
 const READ_AND_WRITE = 0xc000_0000;
 const SHARE_BOTH = 3;
@@ -35,21 +35,24 @@ export class Device {
 
   /** Returns how many bytes of `output` the driver filled. */
   control(code: number, input?: Buffer, output?: Buffer): number {
-    const { handle, returned } = this;
-    if (
-      this.ioControl(
-        handle,
-        code,
-        input ?? null,
-        input?.length ?? 0,
-        output ?? null,
-        output?.length ?? 0,
-        returned,
-        null,
-      )
-    )
-      return returned[0];
-    throw systemError(`send IOCTL 0x${code.toString(16)}`);
+    const error = this.attempt(code, input, output);
+    if (error !== 0) throw systemError(`send IOCTL 0x${code.toString(16)}`, error);
+    return this.returned[0];
+  }
+
+  /** Returns Windows' error code, or 0. */
+  attempt(code: number, input?: Buffer, output?: Buffer): number {
+    const done = this.ioControl(
+      this.handle,
+      code,
+      input ?? null,
+      input?.length ?? 0,
+      output ?? null,
+      output?.length ?? 0,
+      this.returned,
+      null,
+    );
+    return done ? 0 : lastError();
   }
 
   close(): void {

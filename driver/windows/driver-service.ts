@@ -1,9 +1,10 @@
-import { system, systemError } from './system.ts';
+import { lastError, system, systemError } from './system.ts';
 
 const MANAGER_ACCESS = 0xf003f;
 const SERVICE_ACCESS = 0xf01ff;
 const [KERNEL_DRIVER, ON_DEMAND, NORMAL_ERRORS] = [1, 3, 1];
 const [CONTROL_STOP, STATE_STOPPED] = [1, 1];
+const [ALREADY_RUNNING, NOT_RUNNING] = [1056, 1062];
 const STATUS_BYTES = 28;
 
 /** Installs a kernel driver as a service, and starts it. */
@@ -30,12 +31,7 @@ export function startDriver(name: string, path: string): void {
       null,
     );
     if (service === 0) throw systemError(`install ${path}`);
-    const started = system('advapi32', 'int StartServiceW(intptr_t service, uint32_t count, void *arguments)')(
-      service,
-      0,
-      null,
-    );
-    const error = started ? undefined : systemError(`start ${path}`);
+    const error = start(service) ? undefined : systemError(`start ${path}`);
     closeService(service);
     if (error === undefined) return;
     removeDriver(name);
@@ -54,13 +50,28 @@ export function isDriverRunning(name: string): boolean {
 /** Stops and deletes the service, if there is one. */
 export function removeDriver(name: string): void {
   withService(name, (service) => {
-    system('advapi32', 'int ControlService(intptr_t service, uint32_t control, void *status)')(
-      service,
-      CONTROL_STOP,
-      Buffer.alloc(STATUS_BYTES),
-    );
+    stop(service);
     system('advapi32', 'int DeleteService(intptr_t service)')(service);
   });
+}
+
+/** Starts or stops a service that something else has installed. One that is in that state already is no error. */
+export function controlService(name: string, verb: 'start' | 'stop'): void {
+  const error = withService(name, (service) => ((verb === 'start' ? start : stop)(service) ? 0 : lastError()));
+  if (error === undefined) throw new Error(`there is no service ${name}, or it is closed to this user`);
+  if (![0, ALREADY_RUNNING, NOT_RUNNING].includes(error)) throw systemError(`${verb} ${name}`, error);
+}
+
+function start(service: number): number {
+  return system('advapi32', 'int StartServiceW(intptr_t service, uint32_t count, void *arguments)')(service, 0, null);
+}
+
+function stop(service: number): number {
+  return system('advapi32', 'int ControlService(intptr_t service, uint32_t control, void *status)')(
+    service,
+    CONTROL_STOP,
+    Buffer.alloc(STATUS_BYTES),
+  );
 }
 
 function withManager<Result>(use: (manager: number) => Result): Result {

@@ -30,6 +30,7 @@ export const LOSS_REASONS = {
   suspected_overflow: "The driver's queue was found full. It does not count what it drops.",
   read_failed: 'A read from the driver failed and took events with it.',
   backpressure: 'hvscope drained the driver but could not store its events fast enough.',
+  skipped: "IRPMon's ids have a gap: records were filtered out, cleared, or made while nobody was reading.",
   refused: 'A connection was turned away: there were too many, or its TLS handshake failed.',
   disconnected: 'A connection broke, or was closed because its format could not be told.',
   missed: 'A followed file was rotated away, cut short or replaced before it was read to its end.',

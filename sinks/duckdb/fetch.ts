@@ -13,7 +13,8 @@ export async function* fetchBatches(
   table: Table,
   flow: Flow,
 ): AsyncGenerator<Batch> {
-  const scratch = new TextBuilder();
+  // DuckDB has checked its text already.
+  const scratch = new TextBuilder('bytes');
   for await (const chunk of chunks) yield* toBatches(chunk, table, flow, scratch);
 }
 
@@ -29,7 +30,7 @@ function toBatches(chunk: DuckDBDataChunk, table: Table, flow: Flow, scratch: Te
       vector,
       bits,
       has,
-      strings: type === 'text' ? new StringReader(vector, rows, has) : undefined,
+      strings: COLUMN_TYPES[type].width === 0 ? new StringReader(vector, rows, has) : undefined,
     };
   });
   const source = vectors.find(({ name }) => name === 'source');

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { type DuckDBAppender, type DuckDBConnection, DuckDBDataChunk } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import type { Batch } from '../../schemas/batch.ts';
-import { type Column, TextColumn } from '../../schemas/column.ts';
+import { type Column, VariableColumn } from '../../schemas/column.ts';
 import { sqlName, sqlString } from '../../schemas/quoting.ts';
 import { bufferedColumns, COLUMN_TYPES, type ColumnSpec, type Table } from '../../schemas/table.ts';
 import { selectList } from './engine.ts';
@@ -98,7 +98,7 @@ function writeVector(
   start: number,
   count: number,
 ): void {
-  if (column instanceof TextColumn) {
+  if (column instanceof VariableColumn) {
     writeStrings(vector, column, start, count);
   } else if (column !== undefined) {
     const { buffer, byteOffset } = column.data;

@@ -1,5 +1,5 @@
 import duckdb from '@duckdb/node-bindings';
-import { type TextColumn, WORD } from '../../schemas/column.ts';
+import { type VariableColumn, WORD } from '../../schemas/column.ts';
 import type { TextBuilder } from '../../schemas/column-builder.ts';
 
 /** The rows in one DuckDB vector. */
@@ -16,10 +16,15 @@ const entries = new Uint8Array(CHUNK_ROWS * ENTRY_BYTES);
 const entryWords = new Uint32Array(entries.buffer);
 
 /**
- * Fills a VARCHAR vector with three native calls, not one a row. The text of all rows goes in as one string, which
+ * Fills a VARCHAR or BLOB vector with three native calls, not one a row. The text of all rows goes in as one string, which
  * the vector then owns, and each row's entry points into it.
  */
-export function writeStrings(vector: duckdb.Vector, { data, offsets }: TextColumn, start: number, count: number): void {
+export function writeStrings(
+  vector: duckdb.Vector,
+  { data, offsets }: VariableColumn,
+  start: number,
+  count: number,
+): void {
   const base = offsets[start];
   duckdb.vector_assign_string_element_len(vector, 0, data.subarray(base, offsets[start + count]));
   entries.set(duckdb.vector_get_data(vector, ENTRY_BYTES));
@@ -44,7 +49,7 @@ export function writeStrings(vector: duckdb.Vector, { data, offsets }: TextColum
 /** Strings this close together are fetched in one call. What lies between is on the same memory pages as they are. */
 const BRIDGED_GAP = 64;
 
-/** Reads the rows of a VARCHAR vector. It is valid for as long as the vector's chunk is referenced. */
+/** Reads the rows of a VARCHAR or BLOB vector. It is valid for as long as the vector's chunk is referenced. */
 export class StringReader {
   private readonly entries: Uint8Array<ArrayBuffer>;
   private readonly words: Uint32Array;

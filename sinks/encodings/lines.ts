@@ -1,5 +1,5 @@
 import type { Batch } from '../../schemas/batch.ts';
-import type { Column, NumberColumn, TextColumn, WideColumn } from '../../schemas/column.ts';
+import type { BytesColumn, Column, NumberColumn, TextColumn, WideColumn } from '../../schemas/column.ts';
 import { LineBuffer, type Literal, literal } from '../../schemas/line-buffer.ts';
 import { MiB } from '../../schemas/quantities.ts';
 import type { ColumnType, Table } from '../../schemas/table.ts';
@@ -161,6 +161,13 @@ class LineEncoder implements Encoder {
       const { data, offsets } = column as TextColumn;
       out.reserve(MAX_GROWTH * (offsets[row + 1] - offsets[row]) + restOfRow);
       style.quote(out, data, offsets[row], offsets[row + 1]);
+    } else if (type === 'bytes') {
+      const { data, offsets } = column as BytesColumn;
+      const isQuoted = style.quoteWide || offsets[row] === offsets[row + 1];
+      out.reserve(2 * (offsets[row + 1] - offsets[row]) + restOfRow);
+      if (isQuoted) out.byte(QUOTE);
+      out.hexBytes(data, offsets[row], offsets[row + 1]);
+      if (isQuoted) out.byte(QUOTE);
     } else if (type === 'u32' || type === 'u8') {
       out.decimal(0, (column as NumberColumn).values[row]);
     } else if (type === 'f64') {

@@ -111,7 +111,12 @@ test('sources can share settings through anchors', async () => {
 test('the configs in the docs and examples are valid', async () => {
   const read = (path) => readFileSync(join(ROOT, path), 'utf8');
   const firstBlock = (path) => /```yaml\n(.*?)```/s.exec(read(path))[1];
-  for (const config of [read('examples/daemon.yaml'), firstBlock('README.md'), firstBlock('docs/daemon.md'), firstBlock('docs/hyperdbg.md')]) {
+  for (const config of [
+    read('examples/daemon.yaml'),
+    firstBlock('README.md'),
+    firstBlock('docs/daemon.md'),
+    firstBlock('docs/hyperdbg.md'),
+  ]) {
     expect(await check(config)).toMatchObject({ code: 0 });
   }
 });

@@ -8,8 +8,9 @@ test('without a config it looks at every kind of source, and names what to insta
   expect(code).toBe(0);
   expect(stdout.match(/^\S.*/gm)).toEqual([
     'record',
-    expect.stringContaining('strace, lackey'),
+    expect.stringContaining('strace, irpmon-text'),
     'hyperdbg',
+    'irpmon',
     'hvscope',
     'kvm-ept-sample',
   ]);

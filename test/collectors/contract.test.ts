@@ -18,7 +18,7 @@ const read = async (chunks, options) => comparable(await collected(readStream(ch
 
 describe.each(FORMATS.map(({ name }) => name))('%s', (format) => {
   const sample = SAMPLES[format];
-  const isText = format !== 'ept-raw';
+  const isText = format !== 'ept-raw' && format !== 'irpmon';
   const untidy = Buffer.concat([
     sample,
     Buffer.from(isText ? '\xff rubbish é\r\n' : '\0\0\0\0'),
@@ -61,7 +61,12 @@ describe.each(FORMATS.map(({ name }) => name))('%s', (format) => {
   });
 
   test('survives damage anywhere, and numbers its events without a gap', () => {
-    const damage = fc.array(fc.tuple(fc.nat(sample.length - 1), fc.nat(255)), { minLength: 1, maxLength: 30 });
+    // Without its header and first record, a binary log is refused whole.
+    const headerBytes = format === 'irpmon' ? 200 : 0;
+    const damage = fc.array(fc.tuple(fc.integer({ min: headerBytes, max: sample.length - 1 }), fc.nat(255)), {
+      minLength: 1,
+      maxLength: 30,
+    });
     const property = fc.property(damage, (changes) => {
       const bytes = Buffer.from(sample);
       for (const [at, code] of changes) bytes[at] = code;

@@ -89,10 +89,26 @@ test('every type of event is the command that HyperDbg expects, and its script p
 
 test('-o writes the commands to a file, and --to says where HyperDbg sends', async () => {
   const file = scratch();
-  const script = (to) => run([...HVSCOPE, 'hyperdbg', 'script', join(ROOT, 'test/collectors/hyperdbg-every-event.yaml'), '-o', 'watch.ds', '--to', to], { cwd: file() });
+  const script = (to) =>
+    run(
+      [
+        ...HVSCOPE,
+        'hyperdbg',
+        'script',
+        join(ROOT, 'test/collectors/hyperdbg-every-event.yaml'),
+        '-o',
+        'watch.ds',
+        '--to',
+        to,
+      ],
+      { cwd: file() },
+    );
   expect(await script('pipe:events')).toMatchObject({ code: 0, stdout: '' });
   expect(readFileSync(file('watch.ds'), 'utf8')).toContain(' namedpipe \\\\.\\pipe\\events\n');
-  expect(await script('tcp://[::1]:1')).toMatchObject({ code: 2, stderr: expect.stringContaining('HyperDbg cannot send to') });
+  expect(await script('tcp://[::1]:1')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('HyperDbg cannot send to'),
+  });
 });
 
 test('guest text arrives exactly, wherever it lies, and cannot forge an event', async () => {

@@ -1,10 +1,29 @@
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
+import { Field, layoutOf } from '../../driver/irpmon/layouts.ts';
+import { encodeRecord, IrpRecord } from '../../driver/irpmon/record.ts';
 import { EXAMPLE_LACKEY, EXAMPLE_STRACE } from '../support/files.ts';
 import { eptRaw } from '../support/rows.ts';
 
 const lines = (count, line) => Buffer.from(Array.from({ length: count }, (_, i) => `${line(i)}\n`).join(''));
 const lackey = gunzipSync(readFileSync(EXAMPLE_LACKEY));
+
+function irpmonRecord(i) {
+  const record = new IrpRecord();
+  const fields = { type: 1 + (i % 2), id: i + 1, time: 133_422_609_670_000_000n, irp: 0xffff900290000010n, major: 4 };
+  for (const [name, value] of Object.entries(fields)) record.setBigInt(Field[name], BigInt(value));
+  record.data.append(Buffer.alloc(i, 0xff));
+  return encodeRecord(layoutOf('C', 8), record);
+}
+
+const printedKeys = (i) => [
+  ['ID', i + 1],
+  ['Time', `${i + 8}/10/2023 07:36:07`],
+  ['Type', i % 2 ? 'IRPComp' : 'IRP'],
+  ['Major function', 'Write'],
+  ['IRP address', '0xFFFF9002959B4AA0'],
+  ['File name', 'é = b'],
+];
 
 /** A clean input of each format, for the contract that all formats share. */
 export const SAMPLES = {
@@ -14,6 +33,24 @@ export const SAMPLES = {
     const call = `ev=syscall seq=${seq} tid=${tid} ip=7ffb1c2ed0a2 ctx=55 a1=10 what=é pname=a b.exe`;
     return [call, call, `ev=sysret seq=${seq} tid=${tid} ret=c0000034`, `ev=cpuid seq=${seq} ctx=1`][i % 4];
   }),
+  irpmon: Buffer.concat([
+    Buffer.from('IRPMNLOG\x01\0\0\0\x02\0\0\0'),
+    ...Array.from({ length: 12 }, (_, i) => irpmonRecord(i)),
+  ]),
+  'irpmon-text': lines(
+    12,
+    (i) =>
+      `${printedKeys(i)
+        .map((pair) => pair.join(' = '))
+        .join('\n')}\nData (Hexer)\n  0:\taa 0${i % 10}\t..\nStack:\n  0: 0x00007FF885C2D5B4`,
+  ),
+  'irpmon-json': lines(
+    12,
+    (i) =>
+      `{${printedKeys(i)
+        .map(([key, value]) => `"${key}" : "${value}"`)
+        .join(', ')}, "Stack" : [{"Address" : 0x00007FFEBD5AF874, ), ]}`,
+  ),
   lackey: lackey.subarray(0, lackey.indexOf('\n', 3000) + 1),
   'ept-raw': eptRaw(Array.from({ length: 200 }, (_, i) => [(i * 7919) % 0x40000, 1 + (i % 7)])),
   'ept-frames': lines(50, (i) => `${(0x3bd0b + i * 513).toString(16).padStart(6)}, -w-`),

@@ -53,6 +53,7 @@ test('JSON lines are valid JSON with exact strings, are safe for a terminal, and
     const path = await written(table, rows, 'rows.jsonl');
     const text = readFileSync(path, 'utf8');
     const asJson = ([name, value]) => {
+      if (value instanceof Uint8Array) return [name, Buffer.from(value).toString('hex')];
       if (typeof value !== 'bigint') return [name, value];
       return [name, table.columns[name].type === 'address' ? `0x${value.toString(16)}` : String(value)];
     };
@@ -80,6 +81,6 @@ test('text and CSV quote what needs it, and CSV tells empty from NULL', async ()
     'syscalls source=a#1 seq=0 name="" args="1, \\"x\\"\\n" ret=-1 ip=0xffffffffffffffff\n',
   );
   expect(readFileSync(await written(syscalls, rows, 'rows.csv'), 'utf8')).toBe(
-    `${Object.keys(syscalls.columns)}\n,a#1,0,,,,,"","1, ""x""\n",-1,,,,0xffffffffffffffff,\n`,
+    `${Object.keys(syscalls.columns)}\n,a#1,0,,,,,"","1, ""x""\n",-1,,,,0xffffffffffffffff,,,,,\n`,
   );
 });

@@ -26,6 +26,7 @@ const VALUES = {
   u64: unsigned,
   address: unsigned,
   f64: fc.double({ noNaN: true, noDefaultInfinity: true }).map((number) => number + 0),
+  bytes: fc.uint8Array({ maxLength: 40, size: 'max' }),
   text: fc.oneof(fc.constantFrom(...AWKWARD_TEXT), fc.string({ unit: 'binary', maxLength: 30 })),
 };
 

@@ -3,6 +3,7 @@ import type { WideBuilder } from '../../../schemas/column-builder.ts';
 import { NANOS_PER_SECOND } from '../../../schemas/quantities.ts';
 import type { Origin } from '../../../schemas/tables/provenance.ts';
 import type { FormatOptions } from '../../format.ts';
+import { setFileTime } from '../../windows/filetime.ts';
 import { type Event, Key } from './event.ts';
 
 export interface ClockState {
@@ -11,9 +12,6 @@ export interface ClockState {
   readonly firstHigh: number;
   readonly firstLow: number;
 }
-
-/** 1970 as a FILETIME, which counts 100 ns from 1601. */
-const [EPOCH_HIGH, EPOCH_LOW] = [0x019d_b1de, 0xd53e_8000];
 
 /** The time of an event, from what its line says. It never uses the time of arrival, so a replay gives the same. */
 export class Clock {
@@ -35,10 +33,8 @@ export class Clock {
   stamp(ts: WideBuilder, row: number, event: Event): void {
     const { by, firstHigh, firstLow } = this.state as ClockState;
     const { tscRate, rate } = this.options;
-    if (by === 'ft' && event.has(Key.ft) && event.high(Key.ft) > EPOCH_HIGH) {
-      const low = 100 * (event.low(Key.ft) - EPOCH_LOW);
-      const carry = Math.floor(low / WORD);
-      ts.setWords(row, 100 * (event.high(Key.ft) - EPOCH_HIGH) + carry, low - carry * WORD);
+    if (by === 'ft' && event.has(Key.ft)) {
+      setFileTime(ts, row, event.high(Key.ft), event.low(Key.ft));
     } else if (by === 'tsc' && tscRate && event.has(Key.tsc)) {
       const ticks = (event.high(Key.tsc) - firstHigh) * WORD + (event.low(Key.tsc) - firstLow);
       ts.set(row, Math.round((ticks * NANOS_PER_SECOND) / tscRate));

@@ -1,15 +1,6 @@
 import type { Emitter } from '../../emitter.ts';
+import { type Gap, MissingNumbers, numbersOf } from '../../input/missing-numbers.ts';
 import { Event, type EventState, Key } from './event.ts';
-
-/** Numbers from `from` up to `to` that have not come, though they still may. */
-interface Gap {
-  from: number;
-  to: number;
-  /** The line of the event after it. */
-  readonly line: number;
-  /** The count of events at which it is given up. */
-  readonly dueAt: number;
-}
 
 interface Counters {
   /** The number that is expected, or NONE. */
@@ -40,38 +31,41 @@ const NONE = -1;
 const MAX_HELD = 64;
 /** After an overflow, the driver's ring of 1000 delivers its older half last. */
 export const DEFAULT_SLACK = 2048;
-const MAX_GAPS = 4096;
 
 /** Puts events in the order of their `seq`, and counts the numbers that never come. */
 export class Sequencer {
-  private readonly out: Emitter;
   private readonly consumer: EventConsumer;
   private readonly counters: Counters;
   /** In order. */
   private readonly held: Event[];
-  private readonly gaps: Gap[];
+  private readonly missing: MissingNumbers;
 
   constructor(out: Emitter, consumer: EventConsumer, saved?: SequencerState) {
     const { held = [], gaps = [], ...counters } = saved ?? {};
-    this.out = out;
     this.consumer = consumer;
     this.counters = { next: NONE, first: 0, startedAt: 0, events: 0, skipped: 0, slack: DEFAULT_SLACK, ...counters };
     this.held = held.map(Event.restore);
-    this.gaps = structuredClone(gaps);
+    const giveUp = (gap: Gap): void =>
+      out.lose({
+        reason: 'overflow',
+        count: gap.to - gap.from,
+        line: gap.line,
+        detail: `seq ${numbersOf(gap, 16)} never came`,
+      });
+    this.missing = new MissingNumbers(giveUp, gaps);
   }
 
   add(event: Event): void {
-    const { counters, gaps } = this;
+    const { counters, missing } = this;
     counters.events++;
     const seq = event.number(Key.seq);
     if (!event.has(Key.seq)) this.deliver(event);
     else if (seq === counters.next) this.advance(event);
     else if (seq > counters.next && counters.next !== NONE && this.hold(event, seq)) this.limitHeld();
-    else if (this.fillsGap(seq)) this.consumer.late(event);
+    else if (missing.fill(seq)) this.consumer.late(event);
     else if (this.wasOvertakenAtStart(seq)) this.deliver(event);
     else this.startWith(event);
-    while (gaps.length > 0 && (gaps[0].dueAt <= counters.events || gaps.length > MAX_GAPS))
-      this.giveUp(gaps.splice(0, 1));
+    missing.settle(counters.events);
   }
 
   /** The counter is known to be at 0. */
@@ -82,12 +76,12 @@ export class Sequencer {
 
   end(): void {
     while (this.held.length > 0) this.skipToHeld();
-    this.giveUp(this.gaps.splice(0));
+    this.missing.settle();
     this.consumer.restart();
   }
 
   save(): SequencerState {
-    return { ...this.counters, held: this.held.map((event) => event.save()), gaps: this.gaps };
+    return { ...this.counters, held: this.held.map((event) => event.save()), gaps: this.missing.gaps };
   }
 
   private startWith(event: Event): void {
@@ -134,28 +128,9 @@ export class Sequencer {
     const { counters } = this;
     const event = this.held.shift() as Event;
     const to = event.number(Key.seq);
-    this.gaps.push({ from: counters.next, to, line: event.line, dueAt: counters.events + counters.slack });
+    this.missing.gaps.push({ from: counters.next, to, line: event.line, dueAt: counters.events + counters.slack });
     counters.skipped += to - counters.next;
     counters.next = to;
     this.advance(event);
-  }
-
-  private fillsGap(seq: number): boolean {
-    const at = this.gaps.findIndex(({ from, to }) => seq >= from && seq < to);
-    if (at < 0) return false;
-    const gap = this.gaps[at];
-    const rest = [
-      { ...gap, to: seq },
-      { ...gap, from: seq + 1 },
-    ];
-    this.gaps.splice(at, 1, ...rest.filter(({ from, to }) => from < to));
-    return true;
-  }
-
-  private giveUp(gaps: readonly Gap[]): void {
-    for (const { from, to, line } of gaps) {
-      const numbers = to - from === 1 ? from.toString(16) : `${from.toString(16)} to ${(to - 1).toString(16)}`;
-      this.out.lose({ reason: 'overflow', count: to - from, line, detail: `seq ${numbers} never came` });
-    }
   }
 }

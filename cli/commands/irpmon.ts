@@ -1,0 +1,170 @@
+import { resolve } from 'node:path';
+import { type Command, Option } from 'commander';
+import { defer, from, lastValueFrom, type Observable, retry, Subject, tap, throwError } from 'rxjs';
+import type { CollectorContext } from '../../collectors/collect.ts';
+import { formatOptions } from '../../collectors/format.ts';
+import { forgetful } from '../../collectors/irpmon/hooks.ts';
+import { placeOf, setUpIrpmon, watchIrps } from '../../collectors/irpmon/live.ts';
+import { type LiveOptions, settingsOptions } from '../../collectors/irpmon/options.ts';
+import { type ReadOptions, readFile } from '../../collectors/read.ts';
+import { controlService } from '../../driver/windows/driver-service.ts';
+import type { Batch } from '../../schemas/batch.ts';
+import { explain, failure, HvscopeError } from '../../schemas/errors.ts';
+import { sources } from '../../schemas/tables/provenance.ts';
+import { Backoff } from '../../schemas/waiting.ts';
+import { CaptureWriter } from '../../sinks/capture/writer.ts';
+import { addFlags } from '../flags.ts';
+import { type Flags, flagOf, lettered, liveOptionsOf } from '../irpmon/arguments.ts';
+import { toLogs } from '../irpmon/outputs.ts';
+import { requestStop, stopRequests } from '../irpmon/stopping.ts';
+import { Tally } from '../tally.ts';
+import { counted, tell } from '../terminal.ts';
+
+const SERVICE = 'irpmndrv';
+
+export function define(command: Command): void {
+  const repeated = (value: string, before: string[] = []): string[] => [...before, value];
+  command
+    .option('--input <D:device|N:host:port|L:file>', "IRPMon's device, its server, or a log")
+    .option('--output <B|J|T:file>', 'a binary log, JSON lines or text. - is standard output', repeated)
+    .option('-o, --capture <capture>', 'also store everything in this capture')
+    .option('--where <sql>', 'a condition on irp_records, for the outputs')
+    .option(
+      '--hook-driver <letters:name>',
+      'I requests, C completions, F fast I/O, A AddDevice, S StartIo, U unload, N new devices, D data, W when it loads, E by device extension, a all devices, s stacks',
+      repeated,
+    )
+    .option('--unhook-driver <[W:]name>', 'remove a hook, or with W a name watch', repeated)
+    .option('--hook-device <A:address|N:name>', 'hook one device of a hooked driver', repeated)
+    .option('--unhook-device <A:address|N:name>', 'remove the hook of one device', repeated);
+  for (const [key, { description }] of Object.entries(settingsOptions.shape)) {
+    command.option(`--${flagOf(key)} <${key === 'stripThreshold' ? 'number' : 'yes|no'}>`, description);
+  }
+  addFlags(command, formatOptions.pick({ irpmonLayout: true, dateOrder: true }));
+  for (const name of ['path', 'file', 'dir']) command.addOption(new Option(`--sym-${name} <value>`).hideHelp());
+  command
+    .option('--load [service]', `start the driver first (default: ${SERVICE})`)
+    .option('--unload [service]', 'stop the driver at the end')
+    .option('--stop [pid]', 'have another "hvscope irpmon" unhook and exit, or all of them')
+    .action(run);
+  // irpmonc takes its flags in any case.
+  const parse = command.parseOptions.bind(command);
+  command.parseOptions = (args) => parse(args.map((arg) => arg.replace(/^--[\w-]+/, (flag) => flag.toLowerCase())));
+}
+
+async function run(flags: Flags): Promise<void> {
+  const given = (value: string | true): string | undefined => (value === true || value === '' ? undefined : value);
+  if (flags.stop !== undefined) {
+    const stopped = requestStop(given(flags.stop));
+    if (stopped === 0) throw new HvscopeError('input', 'no such "hvscope irpmon" is running.');
+    tell(`Asked ${counted(stopped, 'run')} to stop.`);
+  }
+  if ((flags.input ?? flags.load ?? flags.unload ?? flags.stop) === undefined)
+    throw new HvscopeError('usage', 'give --input=D:, --input=N:HOST or --input=L:FILE.');
+  if (flags.where !== undefined && flags.output === undefined)
+    throw new HvscopeError('usage', '--where filters an --output, and there is none. A capture gets everything.');
+  if (flags.symPath ?? flags.symFile ?? flags.symDir)
+    tell('hvscope: stacks are not resolved to symbols, so the --sym options have no effect.');
+
+  const job = flags.input === undefined ? undefined : jobOf(flags, flags.input);
+  if (flags.load !== undefined) switchDriver(given(flags.load), 'start');
+  try {
+    await job?.();
+  } finally {
+    if (flags.unload !== undefined) switchDriver(given(flags.unload), 'stop');
+  }
+}
+
+function switchDriver(service: string | undefined, verb: 'start' | 'stop'): void {
+  if (process.platform !== 'win32')
+    throw new HvscopeError('usage', '--load and --unload are for the driver on this machine, which must run Windows.');
+  try {
+    controlService(service ?? SERVICE, verb);
+  } catch (error) {
+    throw failure('driver', "IRPMon's driver", error);
+  }
+}
+
+type Input = (context: CollectorContext) => Observable<Batch>;
+
+/** Checks the flags before anything is loaded or hooked. */
+function jobOf(flags: Flags, input: string): () => Promise<void> {
+  const hasOutput = (flags.output ?? flags.capture) !== undefined;
+  if (/^[VH]:/.test(input))
+    throw new HvscopeError('usage', "VMware and Hyper-V sockets are not supported. Use N: with IRPMon's TCP server.");
+  const [kind, target] = lettered('input', input, 'DNL');
+  if (kind !== 'L') {
+    const options = liveOptionsOf(flags, kind, target);
+    placeOf(options);
+    if (hasOutput) return () => transfer((context) => reconnecting(options, context), flags);
+    return () =>
+      setUpIrpmon(options, warn).then(() =>
+        tell('There is no --output or -o, so settings and hooks are left in place.'),
+      );
+  }
+  if (flags.hookDriver ?? flags.hookDevice ?? flags.unhookDriver ?? flags.unhookDevice)
+    throw new HvscopeError('usage', 'a log has no hooks. Use --input=D: or --input=N:HOST.');
+  if (!hasOutput) throw new HvscopeError('usage', 'give --output=T:- to see the log, or -o CAPTURE to store it.');
+  if (flags.output?.some((spec) => resolve(spec.slice(2)) === resolve(target)))
+    throw new HvscopeError('usage', `${target} is the input. Name another output.`);
+  const checkFormat = (batch: Batch): void => {
+    const format = batch.is(sources) ? batch.columns.format.get(0) : undefined;
+    if (format && !format.startsWith('irpmon'))
+      throw new HvscopeError('input', `${target} is ${format}, and no log of IRPMon.`);
+  };
+  const { irpmonLayout, dateOrder } = flags as ReadOptions;
+  return () =>
+    transfer((context) => readFile(target, { ...context, irpmonLayout, dateOrder }).pipe(tap(checkFormat)), flags);
+}
+
+/** A first connection that fails is an error. One that breaks later is made again. */
+function reconnecting(options: LiveOptions, context: CollectorContext): Observable<Batch> {
+  const stop = context.stop ?? new AbortController().signal;
+  const ownership = forgetful();
+  const backoff = new Backoff();
+  let wasHooked = false;
+  const onHooked = (): void => {
+    wasHooked = true;
+    tell(`Reading from ${placeOf(options)}. Ctrl-C or "hvscope irpmon --stop=${process.pid}" unhooks and exits.`);
+  };
+  const delay = (error: unknown): Observable<unknown> => {
+    if (!wasHooked) return throwError(() => error);
+    if (stop.aborted)
+      return throwError(
+        () =>
+          new HvscopeError(
+            'driver',
+            `${explain(error)}. Its hooks may still be in place: remove them with --unhook-driver.`,
+          ),
+      );
+    tell(`hvscope: ${explain(error)}. Trying again.`);
+    return from(backoff.pause(stop));
+  };
+  return defer(() => watchIrps(options, { ...context, ownership, onHooked, onWarning: warn })).pipe(retry({ delay }));
+}
+
+function warn(message: string): void {
+  tell(`hvscope: ${message}.`);
+}
+
+async function transfer(records: Input, flags: Flags): Promise<void> {
+  const logs = toLogs(flags.output ?? [], flags.where);
+  const writer = flags.capture === undefined ? undefined : await CaptureWriter.open(flags.capture);
+  const toStore = new Subject<Batch>();
+  const storing = writer?.consume(toStore);
+  const tally = new Tally();
+  const rows: Record<string, number> = {};
+  const note = (batch: Batch): void => {
+    toStore.next(batch);
+    tally.noteLosses(batch, flags.input?.slice(2) ?? '');
+    rows[batch.table.name] = (rows[batch.table.name] ?? 0) + batch.rows;
+  };
+  try {
+    await lastValueFrom(records({ stop: stopRequests(), onProgress: writer?.track }).pipe(tap(note), logs));
+  } finally {
+    toStore.complete();
+    await storing;
+    await writer?.close({ undoIfEmpty: true });
+  }
+  if (flags.capture !== undefined) tally.summarize(flags.capture, rows);
+}

@@ -1,0 +1,88 @@
+import type { z } from 'zod';
+import {
+  type hookOptions,
+  irpmonOptions,
+  type LiveOptions,
+  removalOptions,
+  settingsOptions,
+} from '../../collectors/irpmon/options.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
+import { parseOptions } from '../../schemas/options.ts';
+
+export type Flags = Partial<
+  Record<'output' | 'hookDriver' | 'unhookDriver' | 'hookDevice' | 'unhookDevice', string[]>
+> &
+  Partial<
+    Record<
+      keyof z.output<typeof settingsOptions> | 'input' | 'where' | 'capture' | 'irpmonLayout' | 'dateOrder',
+      string
+    >
+  > &
+  Partial<Record<'load' | 'unload' | 'stop' | 'symPath' | 'symFile' | 'symDir', string | true>>;
+
+const HOOK_LETTERS = {
+  I: 'irps',
+  C: 'completions',
+  F: 'fastIo',
+  A: 'addDevice',
+  S: 'startIo',
+  U: 'unload',
+  N: 'newDevices',
+  D: 'data',
+  W: 'watch',
+  E: 'deviceExtension',
+  a: 'allDevices',
+  s: 'stacks',
+} as const satisfies Record<string, keyof z.output<typeof hookOptions>>;
+
+/** Splits `LETTERS:REST`. `allowed` are the letters, of which there must be one unless `any`. */
+export function lettered(flag: string, value: string, allowed: string, any = false): [letters: string, rest: string] {
+  const [, letters = '', rest = value] = /^([A-Za-z]*):(.*)$/s.exec(value) ?? [];
+  if ([...letters].every((letter) => allowed.includes(letter)) && (any || letters.length === 1)) return [letters, rest];
+  throw new HvscopeError(
+    'usage',
+    `--${flag}=${value} must start with ${any ? 'any' : 'one'} of the letters ${[...allowed].join(' ')}, and a colon.`,
+  );
+}
+
+export function flagOf(key: string): string {
+  return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+/** irpmonc's flags as the options of the collector. */
+export function liveOptionsOf(flags: Flags, kind: string, target: string): LiveOptions {
+  const hooks = (flags.hookDriver ?? []).map((value) => {
+    const [letters, driver] = lettered('hook-driver', value, Object.keys(HOOK_LETTERS).join(''), true);
+    return {
+      driver,
+      ...Object.fromEntries(Object.entries(HOOK_LETTERS).map(([letter, key]) => [key, letters.includes(letter)])),
+    };
+  });
+  const devices = (key: 'hookDevice' | 'unhookDevice'): string[] =>
+    (flags[key] ?? []).map((value) => lettered(flagOf(key), value, 'AN')[1]);
+  const unhooked = (flags.unhookDriver ?? []).map((value) => lettered('unhook-driver', value, 'W', true));
+  const named = (isWatch: boolean): string[] =>
+    unhooked.flatMap(([letters, name]) => ((letters !== '') === isWatch ? name : []));
+  const settings = settingsOptions
+    .keyof()
+    .options.flatMap((key) => (flags[key] === undefined ? [] : [[key, settingOf(key, flags[key])]]));
+  return parseOptions(irpmonOptions.extend(removalOptions.shape), {
+    [kind === 'N' ? 'server' : 'device']: target,
+    hooks,
+    devices: devices('hookDevice'),
+    unhookDevices: devices('unhookDevice'),
+    unhookDrivers: named(false),
+    unwatch: named(true),
+    settings: Object.fromEntries(settings),
+    irpmonLayout: flags.irpmonLayout,
+  });
+}
+
+function settingOf(key: string, text: string): boolean | number {
+  if (key === 'stripThreshold' && /^(\d+|0x[\da-f]+)$/i.test(text)) return Number(text);
+  if (key !== 'stripThreshold' && /^(yes|true|1|no|false|0)$/i.test(text)) return /^[yt1]/i.test(text);
+  throw new HvscopeError(
+    'usage',
+    `--${flagOf(key)} must be ${key === 'stripThreshold' ? 'a number of bytes' : 'yes, no, true or false'}.`,
+  );
+}

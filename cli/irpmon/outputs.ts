@@ -1,0 +1,68 @@
+import { constants, open } from 'node:fs/promises';
+import type { OperatorFunction } from 'rxjs';
+import type { Batch } from '../../schemas/batch.ts';
+import { failure, HvscopeError } from '../../schemas/errors.ts';
+import { irpRecords } from '../../schemas/tables/irps.ts';
+import { PRIVATE_FILE } from '../../sinks/capture/layout.ts';
+import { openEngine } from '../../sinks/duckdb/engine.ts';
+import type { Encoder } from '../../sinks/encodings/encoding.ts';
+import { rowsWhere, select } from '../../sinks/selection.ts';
+import { sink } from '../../sinks/sink.ts';
+import { print } from '../terminal.ts';
+import { lettered } from './arguments.ts';
+import { BinaryLog } from './binary-log.ts';
+import { jsonLog, textLog } from './printed-log.ts';
+
+interface Log {
+  readonly encoder: Encoder;
+  /** Empties the file. That waits for the input, so that one which fails costs no earlier log. */
+  begin(): Promise<void>;
+  write(bytes: Uint8Array): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Writes `irp_records` to irpmonc's outputs, as they come. */
+export function toLogs(specs: readonly string[], where: string | undefined): OperatorFunction<Batch, void> {
+  const targets = specs.map((spec) => lettered('output', spec, 'BJT')).map(([format, path]) => [format, path || '-']);
+  if (process.stdout.isTTY && targets.some(([format, path]) => format === 'B' && path === '-')) {
+    throw new HvscopeError('usage', 'a binary log is not for a terminal. Redirect it, or name a file.');
+  }
+  return sink(async () => {
+    const engine = where === undefined ? undefined : await openEngine({ threads: '1' });
+    const connection = await engine?.connect();
+    const condition = connection && (await select(connection, [irpRecords], true, where)).conditions.get(irpRecords);
+    const logs: Log[] = [];
+    for (const [format, path] of targets) logs.push(await openLog(format, path));
+    let hasBegun = false;
+    const finish = async (): Promise<void> => {
+      for (const log of logs.splice(0)) {
+        for (const piece of hasBegun ? log.encoder.end() : []) await log.write(piece);
+        await log.close();
+      }
+      connection?.closeSync();
+    };
+    return {
+      async write(batch) {
+        for (const log of hasBegun ? [] : logs) await log.begin();
+        hasBegun = true;
+        if (!batch.is(irpRecords)) return;
+        const batches = connection && condition ? await rowsWhere(connection, [batch], condition) : [batch];
+        for (const log of logs) for (const piece of log.encoder.encode(batches)) await log.write(piece);
+      },
+      finish,
+      abort: () => finish().catch(() => {}),
+    };
+  });
+}
+
+async function openLog(format: string, path: string): Promise<Log> {
+  const encoder = format === 'B' ? new BinaryLog() : format === 'J' ? jsonLog : textLog;
+  const fail = (error: unknown): never => {
+    throw failure('output', `cannot write to ${path}`, error);
+  };
+  if (path === '-')
+    return { encoder, begin: async () => {}, write: (bytes) => print(bytes).catch(fail), close: async () => {} };
+  const file = await open(path, constants.O_WRONLY | constants.O_CREAT, PRIVATE_FILE).catch(fail);
+  const begin = async (): Promise<void> => ((await file.stat()).isFile() ? file.truncate() : undefined);
+  return { encoder, begin, write: (bytes) => file.appendFile(bytes).catch(fail), close: () => file.close() };
+}

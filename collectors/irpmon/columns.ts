@@ -1,0 +1,177 @@
+import { FIELD_NAMES, Field, Flag, TYPE_NAMES, Type } from '../../driver/irpmon/layouts.ts';
+import type { BatchBuilder, Builders } from '../../schemas/batch-builder.ts';
+import { WORD } from '../../schemas/column.ts';
+import type { NumberBuilder, TextBuilder } from '../../schemas/column-builder.ts';
+import type { irpRecords, irps } from '../../schemas/tables/irps.ts';
+import { type ControlCode, decodeControlCode } from '../windows/control-codes.ts';
+import { setFileTime } from '../windows/filetime.ts';
+import { isFailure, statusName } from '../windows/ntstatus.ts';
+import type { NamedRecord } from './named-record.ts';
+import { FAST_DEVICE_CONTROL, FAST_OPERATIONS, MAJORS, Major, MINORS } from './spellings.ts';
+
+const asBytes = (names: readonly string[] = []): (Buffer | undefined)[] =>
+  names.map((name) => (name === '-' ? undefined : Buffer.from(name)));
+const [TYPES, MAJOR_NAMES, FAST_NAMES] = [TYPE_NAMES, MAJORS, FAST_OPERATIONS].map(asBytes);
+const MINOR_NAMES = MAJORS.map((_, major) => asBytes(MINORS[major]));
+const [COMPLETED, OPEN, ORPHAN] = asBytes(['completed', 'open', 'orphan']);
+
+/** The fields that have a column of 32 bits or fewer. */
+export const NUMBER_COLUMNS = {
+  pid: Field.pid,
+  tid: Field.tid,
+  id: Field.id,
+  major_code: Field.major,
+  minor_code: Field.minor,
+  result: Field.result,
+  result_type: Field.resultType,
+  status: Field.status,
+  requestor_pid: Field.requestorPid,
+  irql: Field.irql,
+  previous_mode: Field.previousMode,
+  requestor_mode: Field.requestorMode,
+  irp_flags: Field.irpFlags,
+  flags: Field.flags,
+} as const;
+const NUMBER_FIELDS = Object.values(NUMBER_COLUMNS);
+
+export function recordWriter(rows: BatchBuilder<typeof irpRecords>): (record: NamedRecord) => void {
+  const { columns } = rows;
+  const numbers = Object.keys(NUMBER_COLUMNS).map((name) => columns[name as keyof typeof NUMBER_COLUMNS]);
+  const args = [columns.arg1, columns.arg2, columns.arg3, columns.arg4];
+  return (record) => {
+    const row = rows.add();
+    const { data, type } = record;
+    setTarget(columns, row, record);
+    setText(columns.type, row, TYPES[type]);
+    setText(columns.process, row, record.processName);
+    for (let i = 0; i < numbers.length; i++) copy(record, NUMBER_FIELDS[i], numbers[i], row);
+    for (let i = 0; i < args.length; i++) record.copyWide(Field.arg1 + i, args[i], row);
+    record.copyWide(Field.information, columns.information, row);
+    if (record.pointerBytes > 0) columns.pointer_bytes.set(row, record.pointerBytes);
+    if (data.length > 0) columns.data.setBytes(row, data.bytes, 0, data.length);
+    if (record.stack !== undefined) columns.stack.set(row, record.stack);
+    const fields = type > Type.completion || record.others !== undefined ? otherFields(record) : '{}';
+    if (fields !== '{}') columns.fields.set(row, fields);
+  };
+}
+
+function otherFields(record: NamedRecord): string {
+  const numbers = FIELD_NAMES.flatMap((name, field) =>
+    field >= Field.arg5 && record.has(field) ? [[name, `0x${record.bigint(field).toString(16)}`]] : [],
+  );
+  const texts =
+    record.type === Type.process
+      ? { image_path: wellFormed(record.text), command_line: wellFormed(record.secondText) }
+      : {};
+  return JSON.stringify({ ...Object.fromEntries(numbers), ...texts, ...record.others });
+}
+
+/** Windows allows half a surrogate pair, and DuckDB's JSON does not. */
+function wellFormed(text: string | undefined): string | undefined {
+  return text && Buffer.from(text).toString();
+}
+
+/** Either may be absent. */
+export function writeIrp(
+  rows: BatchBuilder<typeof irps>,
+  request: NamedRecord | undefined,
+  completion: NamedRecord | undefined,
+): void {
+  const { columns } = rows;
+  const first = (request ?? completion) as NamedRecord;
+  const row = rows.add(first.rowSeq);
+  const code = setTarget(columns, row, first);
+  if (code !== undefined) {
+    setText(columns.device_type, row, code.deviceType);
+    setText(columns.method, row, code.method);
+    setText(columns.access, row, code.access);
+    columns.function.set(row, code.function);
+  }
+  // Any thread may complete a request, so a completion's own process says nothing.
+  const hasRequestor = first.int(Field.requestorPid) !== 0;
+  if (hasRequestor || request) copy(first, hasRequestor ? Field.requestorPid : Field.pid, columns.pid, row);
+  setText(columns.process, row, hasRequestor ? first.requestorName : request?.processName);
+  setText(columns.state, row, !request ? ORPHAN : completion ? COMPLETED : OPEN);
+  columns.stripped.set(row, wasStripped(request) | (2 * wasStripped(completion)));
+  if (request !== undefined) {
+    copy(request, Field.tid, columns.tid, row);
+    copy(request, Field.id, columns.id, row);
+    if (request.data.length > 0) columns.data.setBytes(row, request.data.bytes, 0, request.data.length);
+  }
+  if (completion !== undefined) setOutcome(columns, row, request, completion);
+}
+
+function setOutcome(
+  columns: Builders<typeof irps>,
+  row: number,
+  request: NamedRecord | undefined,
+  completion: NamedRecord,
+): void {
+  const { data } = completion;
+  const status = completion.int(Field.status);
+  copy(completion, Field.id, columns.completion_id, row);
+  copy(completion, Field.status, columns.status, row);
+  completion.copyWide(Field.information, columns.information, row);
+  if (isFailure(status))
+    setText(columns.error, row, statusName(status) ?? Buffer.from(`0x${(status >>> 0).toString(16)}`));
+  if (data.length > 0) columns.reply.setBytes(row, data.bytes, 0, data.length);
+  if (request === undefined || request.isCoarse) return;
+  const ticks =
+    (completion.high(Field.time) - request.high(Field.time)) * WORD +
+    (completion.int(Field.time) >>> 0) -
+    (request.int(Field.time) >>> 0);
+  // The clock can be set back.
+  if (ticks >= 0 && ticks < 2 ** 46) columns.duration_ns.set(row, 100 * ticks);
+}
+
+function setTarget(
+  columns: Builders<typeof irps> | Builders<typeof irpRecords>,
+  row: number,
+  record: NamedRecord,
+): ControlCode | undefined {
+  const major = record.int(Field.major);
+  const isFast = record.type === Type.fastIo;
+  setFileTime(columns.ts, row, record.high(Field.time), record.int(Field.time));
+  if (record.has(Field.major))
+    setText(
+      columns.major,
+      row,
+      (isFast ? FAST_NAMES : MAJOR_NAMES)[major] ?? Buffer.from(`0x${(major >>> 0).toString(16)}`),
+    );
+  if (record.has(Field.minor)) setText(columns.minor, row, MINOR_NAMES[major]?.[record.int(Field.minor)]);
+  setText(columns.driver, row, record.driverName);
+  setText(columns.device, row, record.deviceName);
+  setText(columns.file, row, record.fileName);
+  record.copyWide(Field.irp, columns.irp, row);
+  if (record.key(Field.driver) !== 0) record.copyWide(Field.driver, columns.driver_object, row);
+  if (record.key(Field.device) !== 0) record.copyWide(Field.device, columns.device_object, row);
+  if (record.key(Field.file) !== 0) record.copyWide(Field.file, columns.file_object, row);
+
+  // With a minor function these are TDI calls and mount requests, whose third argument is no code.
+  const minor = record.int(Field.minor);
+  const isControl = isFast
+    ? major === FAST_DEVICE_CONTROL
+    : major === Major.deviceControl ||
+      (major === Major.internalControl && minor === 0) ||
+      (major === Major.fileSystemControl && minor % 4 === 0);
+  const code = isControl && record.has(Field.arg3) ? decodeControlCode(record.int(Field.arg3)) : undefined;
+  if (code !== undefined) copy(record, Field.arg3, columns.ioctl, row);
+  setText(
+    columns.ioctl_name,
+    row,
+    record.codeName ?? (major === Major.internalControl ? code?.internalName : code?.name),
+  );
+  return code;
+}
+
+function wasStripped(record: NamedRecord | undefined): number {
+  return record !== undefined && record.int(Field.flags) & Flag.stripped ? 1 : 0;
+}
+
+function copy(record: NamedRecord, field: number, column: NumberBuilder, row: number): void {
+  if (record.has(field)) column.set(row, record.words[2 * field]);
+}
+
+function setText(column: TextBuilder, row: number, text: Buffer | undefined): void {
+  if (text !== undefined) column.setBytes(row, text, 0, text.length);
+}

@@ -1,0 +1,176 @@
+import { Field, Type } from '../../driver/irpmon/layouts.ts';
+import type { Batch } from '../../schemas/batch.ts';
+import { BatchBuilder } from '../../schemas/batch-builder.ts';
+import { MiB } from '../../schemas/quantities.ts';
+import { irpRecords, irps } from '../../schemas/tables/irps.ts';
+import type { Emitter } from '../emitter.ts';
+import { type Gap, MissingNumbers, numbersOf } from '../input/missing-numbers.ts';
+import { recordWriter, writeIrp } from './columns.ts';
+import { NamedRecord, type RecordState } from './named-record.ts';
+import { Names, type NamesState } from './names.ts';
+
+export interface LedgerState {
+  readonly names: NamesState;
+  readonly open: RecordState[];
+  readonly gaps: Gap[];
+  readonly nextId: number;
+  readonly count: number;
+}
+
+/** Past any of these, the oldest request is written as open. */
+const MAX_OPEN = 4096;
+const MAX_OPEN_BYTES = 32 * MiB;
+const MAX_OPEN_AT_ONE_ADDRESS = 64;
+/** Records are numbered and queued in separate steps, and v0.9 numbers a request before it blocks. */
+const LATEST_RECORD = 16_384;
+const LARGEST_REUSED_BUFFER = 65_536;
+const NONE = -1;
+
+/** Takes IRPMon's records in any form, and writes `irp_records`, `irps`, and the gaps in their ids. */
+export class Ledger {
+  private readonly out: Emitter;
+  private readonly names: Names;
+  private readonly missing: MissingNumbers;
+  private readonly writeRecord: (record: NamedRecord) => void;
+  private readonly irps: BatchBuilder<typeof irps>;
+  /** Oldest first, and the same by the low word of their IRP's address. */
+  private readonly open = new Set<NamedRecord>();
+  private readonly openAt = new Map<number, NamedRecord[]>();
+  private readonly spare: NamedRecord[] = [];
+  private openBytes = 0;
+  private nextId: number;
+  private count: number;
+
+  constructor(out: Emitter, saved?: LedgerState) {
+    const giveUp = (gap: Gap): void =>
+      out.lose({
+        reason: 'skipped',
+        count: gap.to - gap.from,
+        line: gap.line,
+        detail: `there is no record with id ${numbersOf(gap, 10)}`,
+      });
+    this.out = out;
+    this.names = new Names(saved?.names);
+    this.missing = new MissingNumbers(giveUp, saved?.gaps);
+    this.writeRecord = recordWriter(out.rows(irpRecords));
+    this.irps = out.rows(irps);
+    this.nextId = saved?.nextId ?? NONE;
+    this.count = saved?.count ?? 0;
+    for (const request of saved?.open ?? []) this.keep(NamedRecord.restore(request));
+  }
+
+  blank(): NamedRecord {
+    return this.spare.pop() ?? new NamedRecord();
+  }
+
+  add(record: NamedRecord, line?: number): void {
+    this.note(record, line);
+    this.writeRecord(record);
+    if (record.type === Type.irp && record.has(Field.irp)) this.begin(record);
+    else if (record.type === Type.completion && record.has(Field.irp)) this.complete(record);
+    else this.recycle(record);
+  }
+
+  /** For one that must be dropped. Its id is then no gap, and its name still counts. */
+  pass(record: NamedRecord): void {
+    this.note(record, undefined);
+    this.recycle(record);
+  }
+
+  /** The requests that are open, as they would be written now. */
+  pending(): Batch[] {
+    const rows = new BatchBuilder(irps, this.out.source);
+    for (const request of this.open) writeIrp(rows, request, undefined);
+    return rows.flush();
+  }
+
+  /** Call it after records were lost too, or every later completion at an address could get an earlier request. */
+  giveUpOpen(): void {
+    for (const request of this.open) this.close(request, undefined);
+  }
+
+  end(): void {
+    this.giveUpOpen();
+    this.missing.settle();
+  }
+
+  save(): LedgerState {
+    const { nextId, count } = this;
+    return {
+      names: this.names.save(),
+      open: [...this.open].map((request) => request.save()),
+      gaps: this.missing.gaps,
+      nextId,
+      count,
+    };
+  }
+
+  private note(record: NamedRecord, line: number | undefined): void {
+    const { missing, nextId } = this;
+    const id = record.int(Field.id) >>> 0;
+    this.count++;
+    this.names.apply(record);
+    if (id > nextId && nextId !== NONE)
+      missing.gaps.push({ from: nextId, to: id, line, dueAt: this.count + LATEST_RECORD });
+    // An id far behind, or the first one again, is a counter that has wrapped or a driver that was loaded anew.
+    const restarted =
+      id < nextId && !missing.fill(id) && (nextId - id > LATEST_RECORD || (id === 1 && nextId <= this.count));
+    if (restarted) missing.settle();
+    if (id >= nextId || restarted) this.nextId = id + 1;
+    missing.settle(this.count);
+  }
+
+  private begin(request: NamedRecord): void {
+    request.rowSeq = this.irps.nextSeq++;
+    const neighbours = this.keep(request);
+    if (neighbours.length > MAX_OPEN_AT_ONE_ADDRESS) this.close(neighbours[0], undefined);
+    while (this.open.size > MAX_OPEN || this.openBytes > MAX_OPEN_BYTES)
+      this.close(this.open.values().next().value as NamedRecord, undefined);
+  }
+
+  private keep(request: NamedRecord): NamedRecord[] {
+    const neighbours = this.openAt.get(request.int(Field.irp)) ?? [];
+    if (neighbours.push(request) === 1) this.openAt.set(request.int(Field.irp), neighbours);
+    this.open.add(request);
+    this.openBytes += request.data.length;
+    return neighbours;
+  }
+
+  /** First in, first out: a completion routine may send the same IRP again before its completion is queued. */
+  private complete(completion: NamedRecord): void {
+    const request = this.openAt
+      .get(completion.int(Field.irp))
+      ?.find((candidate) => isCompletedBy(candidate, completion));
+    if (request !== undefined) {
+      this.close(request, completion);
+    } else {
+      completion.rowSeq = this.irps.nextSeq++;
+      writeIrp(this.irps, undefined, completion);
+    }
+    this.recycle(completion);
+  }
+
+  private close(request: NamedRecord, completion: NamedRecord | undefined): void {
+    const neighbours = this.openAt.get(request.int(Field.irp)) ?? [];
+    if (neighbours.length === 1) this.openAt.delete(request.int(Field.irp));
+    else neighbours.splice(neighbours.indexOf(request), 1);
+    this.open.delete(request);
+    this.openBytes -= request.data.length;
+    writeIrp(this.irps, request, completion);
+    this.recycle(request);
+  }
+
+  private recycle(record: NamedRecord): void {
+    if (record.data.bytes.length <= LARGEST_REUSED_BUFFER && this.spare.length < 64) this.spare.push(record);
+  }
+}
+
+/** One IRP gives a pair at each device that it passes. */
+function isCompletedBy(request: NamedRecord, completion: NamedRecord): boolean {
+  const sameMajor = !completion.has(Field.major) || request.int(Field.major) === completion.int(Field.major);
+  return (
+    sameMajor &&
+    request.high(Field.irp) === completion.high(Field.irp) &&
+    request.key(Field.device) === completion.key(Field.device)
+  );
+}
