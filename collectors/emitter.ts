@@ -44,6 +44,10 @@ export class Emitter {
     this.resumedSeq = saved?.nextSeq ?? {};
   }
 
+  get unflushedRows(): number {
+    return [...this.builders.values(), ...this.relayed.values()].reduce((sum, { rows }) => sum + rows, 0);
+  }
+
   /** The builder for one of this source's tables. It stays valid, so look it up once. */
   rows<T extends Table>(table: T): BatchBuilder<T> {
     let builder = this.builders.get(table);

@@ -1,39 +1,43 @@
-import { type ColumnBuffers, NUMBER_ARRAYS, type NumberArray, type NumberType, WORD } from './column.ts';
+import { isUtf8 } from 'node:buffer';
+import {
+  type ColumnBuffers,
+  type NameBuffers,
+  NUMBER_ARRAYS,
+  type NumberArray,
+  type NumberType,
+  WORD,
+} from './column.ts';
 import type { ColumnType } from './table.ts';
 import { copyBytes, escapeInvalidUtf8, everyRowIsUtf8 } from './text-bytes.ts';
 
 const FIRST_CAPACITY = 64;
+/** Names are found by looking through them. */
+const MAX_NAMES = 32;
 
 /** Gathers one column's values in scratch memory that is reused. A row that is not set is NULL. */
 abstract class BaseBuilder {
-  private capacity = 0;
-  private validity: Uint8Array = new Uint8Array(0);
-  private used = false;
+  /** A byte for each row, which is 1 once it is set. Each subclass writes its own, or that code would be polymorphic. */
+  protected marks: Uint8Array = new Uint8Array(0);
 
   /** Hands over a copy of the first `rows` rows, or nothing if all are NULL, and starts afresh. */
-  finish(rows: number): ColumnBuffers | undefined {
-    if (!this.used) return undefined;
-    if (rows > this.capacity) this.grow(rows);
-    const validity = allSet(this.validity, rows) ? undefined : this.validity.slice(0, (rows + 7) >>> 3);
-    this.validity.fill(0, 0, (rows + 7) >>> 3);
-    this.used = false;
+  finish(rows: number): ColumnBuffers | NameBuffers | undefined {
+    if (this.marks.length === 0) return undefined;
+    if (rows > this.marks.length) this.grow(rows - 1);
+    const marks = Buffer.from(this.marks.buffer, 0, rows);
+    if (!marks.includes(1)) return undefined;
+    const validity = marks.includes(0) ? asBits(this.marks, rows) : undefined;
+    this.marks.fill(0, 0, rows);
     return { ...this.takeValues(rows), validity };
   }
 
-  protected claim(row: number): void {
-    if (row >= this.capacity) this.grow(row + 1);
-    this.validity[row >>> 3] |= 1 << (row & 7);
-    this.used = true;
+  /** Makes room up to this row. */
+  protected grow(row: number): void {
+    this.marks = grown(this.marks, Math.max(FIRST_CAPACITY, 2 ** Math.ceil(Math.log2(row + 1))));
+    this.resize(this.marks.length);
   }
 
   protected abstract resize(capacity: number): void;
-  protected abstract takeValues(rows: number): ColumnBuffers;
-
-  private grow(rows: number): void {
-    this.capacity = Math.max(FIRST_CAPACITY, 2 ** Math.ceil(Math.log2(rows)));
-    this.validity = grown(this.validity, this.capacity / 8);
-    this.resize(this.capacity);
-  }
+  protected abstract takeValues(rows: number): ColumnBuffers | NameBuffers;
 }
 
 export class NumberBuilder extends BaseBuilder {
@@ -45,7 +49,8 @@ export class NumberBuilder extends BaseBuilder {
   }
 
   set(row: number, value: number): void {
-    this.claim(row);
+    if (row >= this.marks.length) this.grow(row);
+    this.marks[row] = 1;
     this.values[row] = value;
   }
 
@@ -62,7 +67,8 @@ export class WideBuilder extends BaseBuilder {
   private words: Uint32Array = new Uint32Array(0);
 
   setWords(row: number, high: number, low: number): void {
-    this.claim(row);
+    if (row >= this.marks.length) this.grow(row);
+    this.marks[row] = 1;
     this.words[2 * row] = low;
     this.words[2 * row + 1] = high;
   }
@@ -102,6 +108,9 @@ export class TextBuilder extends BaseBuilder {
   private text: Uint8Array = new Uint8Array(0);
   private length = 0;
   private started = 0;
+  /** While every row so far was set by `setName`. */
+  private names: Uint8Array[] = [];
+  private codes: Uint8Array = new Uint8Array(0);
   private readonly isText: boolean;
 
   constructor(type: 'text' | 'bytes') {
@@ -114,8 +123,28 @@ export class TextBuilder extends BaseBuilder {
     this.setBytes(row, bytes, 0, bytes.length);
   }
 
+  /** The fast way for text that recurs as the same object, whose bytes must never change. Absent is NULL. */
+  setName(row: number, name: Uint8Array | undefined): void {
+    if (name === undefined) return;
+    const { names } = this;
+    let code = 0;
+    while (code < names.length && names[code] !== name) code++;
+    if (code === names.length) {
+      if (this.started > 0 || code === MAX_NAMES || !isUtf8(name)) {
+        this.setBytes(row, name, 0, name.length);
+        return;
+      }
+      names.push(name);
+    }
+    if (row >= this.marks.length) this.grow(row);
+    this.marks[row] = 1;
+    this.codes[row] = code;
+  }
+
   setBytes(row: number, bytes: Uint8Array, start: number, end: number): void {
-    this.claim(row);
+    if (this.names.length > 0) this.spellNames(row);
+    if (row >= this.marks.length) this.grow(row);
+    this.marks[row] = 1;
     this.startRows(row + 1);
     this.extend(bytes, start, end);
   }
@@ -130,15 +159,25 @@ export class TextBuilder extends BaseBuilder {
 
   protected resize(capacity: number): void {
     this.offsets = grown(this.offsets, capacity + 1);
+    this.codes = grown(this.codes, capacity);
   }
 
-  protected takeValues(rows: number): ColumnBuffers {
+  protected takeValues(rows: number): ColumnBuffers | NameBuffers {
+    if (this.names.length > 0) return { names: this.names.splice(0), codes: takeBytes(this.codes, rows) };
     this.startRows(rows + 1);
     const data = this.text.slice(0, this.length);
     const offsets = this.offsets.slice(0, rows + 1);
     this.length = 0;
     this.started = 0;
     return !this.isText || everyRowIsUtf8(data, offsets) ? { data, offsets } : escapeRows(data, offsets);
+  }
+
+  private spellNames(rows: number): void {
+    const names = this.names.splice(0);
+    for (let row = 0; row < rows; row++) {
+      if (this.marks[row] === 1) this.setBytes(row, names[this.codes[row]], 0, names[this.codes[row]].length);
+    }
+    this.codes.fill(0);
   }
 
   private startRows(count: number): void {
@@ -180,10 +219,13 @@ function takeBytes(values: NumberArray, length: number): Uint8Array {
   return copy;
 }
 
-function allSet(bits: Uint8Array, count: number): boolean {
-  const whole = count >>> 3;
-  for (let i = 0; i < whole; i++) if (bits[i] !== 0xff) return false;
-  return (count & 7) === 0 || bits[whole] === (1 << (count & 7)) - 1;
+function asBits(marks: Uint8Array, rows: number): Uint8Array {
+  const words = new Int32Array(marks.buffer);
+  const bits = new Uint8Array((rows + 7) >>> 3);
+  // The product gathers the lowest bit of four bytes in its top four.
+  const nibble = (at: number): number => Math.imul(words[at], 0x1020_4080) >>> 28;
+  for (let i = 0; i < bits.length; i++) bits[i] = nibble(2 * i) | (nibble(2 * i + 1) << 4);
+  return bits;
 }
 
 function escapeRows(data: Uint8Array, offsets: Int32Array): ColumnBuffers {

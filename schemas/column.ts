@@ -1,4 +1,5 @@
 import type { ColumnType } from './table.ts';
+import { copyBytes } from './text-bytes.ts';
 
 /** 2^32: the weight of the high word of a 64-bit value. */
 export const WORD = 0x1_0000_0000;
@@ -13,12 +14,19 @@ export interface ColumnBuffers {
   readonly offsets?: Int32Array;
 }
 
+/** Text that is one of a few names in each row. Storing it so is cheap, and it is spelled out only if it is read. */
+export interface NameBuffers {
+  readonly names: readonly Uint8Array[];
+  /** For each row, the index of its name. */
+  readonly codes: Uint8Array;
+  readonly validity?: Uint8Array;
+}
+
 abstract class BaseColumn<Value> implements ColumnBuffers {
-  readonly data: Uint8Array;
+  abstract readonly data: Uint8Array;
   readonly validity: Uint8Array | undefined;
 
-  constructor({ data, validity }: ColumnBuffers) {
-    this.data = data;
+  constructor({ validity }: Pick<ColumnBuffers, 'validity'>) {
     this.validity = validity;
   }
 
@@ -43,10 +51,12 @@ export type NumberArray = Uint8Array | Uint32Array | Float64Array;
 
 /** Values that a JavaScript number holds exactly. */
 export class NumberColumn extends BaseColumn<number> {
+  readonly data: Uint8Array;
   readonly values: NumberArray;
 
   constructor(buffers: ColumnBuffers, type: NumberType) {
     super(buffers);
+    this.data = buffers.data;
     const { buffer, byteOffset, length } = buffers.data;
     const Values = NUMBER_ARRAYS[type];
     this.values = new Values(buffer as ArrayBuffer, byteOffset, length / Values.BYTES_PER_ELEMENT);
@@ -59,11 +69,13 @@ export class NumberColumn extends BaseColumn<number> {
 
 /** 64-bit integers. Hot paths read them as two 32-bit words, since each BigInt is an allocation. */
 export class WideColumn extends BaseColumn<bigint> {
+  readonly data: Uint8Array;
   readonly signed: boolean;
   private readonly words: Uint32Array;
 
   constructor(buffers: ColumnBuffers, signed: boolean) {
     super(buffers);
+    this.data = buffers.data;
     this.signed = signed;
     this.words = new Uint32Array(buffers.data.buffer, buffers.data.byteOffset, buffers.data.length / 4);
   }
@@ -90,16 +102,43 @@ export class WideColumn extends BaseColumn<bigint> {
 
 /** Values of any length. */
 export abstract class VariableColumn<Value = unknown> extends BaseColumn<Value> {
-  readonly offsets: Int32Array;
+  readonly named: NameBuffers | undefined;
+  private spelled: ColumnBuffers | undefined;
 
-  constructor(buffers: ColumnBuffers) {
+  constructor(buffers: ColumnBuffers | NameBuffers) {
     super(buffers);
-    if (buffers.offsets === undefined) throw new TypeError('a column of text or bytes needs offsets');
-    this.offsets = buffers.offsets;
+    if ('names' in buffers) this.named = buffers;
+    else if (buffers.offsets !== undefined) this.spelled = buffers;
+    else throw new TypeError('a column of text or bytes needs offsets');
   }
 
+  get data(): Uint8Array {
+    return (this.spelled ?? this.spell()).data;
+  }
+
+  get offsets(): Int32Array {
+    return (this.spelled ?? this.spell()).offsets as Int32Array;
+  }
+
+  /** For names, about what they take once they are spelled out. */
   override get byteLength(): number {
-    return super.byteLength + this.offsets.byteLength;
+    if (this.named === undefined) return super.byteLength + this.offsets.byteLength;
+    const { names, codes } = this.named;
+    return codes.length * (5 + Math.max(...names.map(({ length }) => length)));
+  }
+
+  private spell(): ColumnBuffers {
+    const { names, codes } = this.named as NameBuffers;
+    const offsets = new Int32Array(codes.length + 1);
+    for (let row = 0; row < codes.length; row++) {
+      offsets[row + 1] = offsets[row] + (this.has(row) ? names[codes[row]].length : 0);
+    }
+    const data = new Uint8Array(offsets[codes.length]);
+    for (let row = 0; row < codes.length; row++) {
+      copyBytes(names[codes[row]], 0, offsets[row + 1] - offsets[row], data, offsets[row]);
+    }
+    this.spelled = { data, offsets };
+    return this.spelled;
   }
 
   protected slice(row: number): Buffer {
@@ -132,7 +171,8 @@ export type ColumnOf<Type extends ColumnType> = Type extends 'text'
       : WideColumn;
 
 /** Wraps buffers as a column, without copying. */
-export function makeColumn(type: ColumnType, buffers: ColumnBuffers): Column {
+export function makeColumn(type: ColumnType, buffers: ColumnBuffers | NameBuffers): Column {
+  if ('names' in buffers) return new TextColumn(buffers);
   switch (type) {
     case 'text':
       return new TextColumn(buffers);

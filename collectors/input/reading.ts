@@ -6,6 +6,7 @@ import { losses } from '../../schemas/tables/provenance.ts';
 import { Emitter, type EmitterState, type SourceInfo } from '../emitter.ts';
 import { type Format, formatOptions, type Parser } from '../format.ts';
 import { FORMATS } from '../formats.ts';
+import { CHUNK_BYTES } from './chunks.ts';
 import { detectFormat, HEAD_BYTES, unknownFormat } from './detect.ts';
 
 export const readOptions = z.object({
@@ -30,6 +31,9 @@ interface ReadingSetup extends Omit<SourceInfo, 'format'> {
   readonly live: boolean;
 }
 
+const FULL_BATCH_ROWS = 12_000;
+const MAX_UNFLUSHED_CHUNKS = 8;
+
 /** One input on its way to batches. Files, pipes and sockets all go through this. */
 export class Reading {
   /** Absent until the format is known. */
@@ -39,6 +43,7 @@ export class Reading {
   private head: Buffer = Buffer.alloc(0);
   private firstLoss: string | undefined;
   private ended = false;
+  private unflushedChunks = 0;
 
   constructor(setup: ReadingSetup, saved?: ReadingState) {
     this.setup = setup;
@@ -50,6 +55,10 @@ export class Reading {
   write(chunk: Buffer): Batch[] {
     if (this.parsing !== undefined) {
       this.parsing.parser.write(chunk);
+      // After a full chunk of a file more is waiting, and much of a batch's cost does not depend on its size.
+      const isWorthWaiting =
+        !this.setup.live && chunk.length === CHUNK_BYTES && this.parsing.out.unflushedRows < FULL_BATCH_ROWS;
+      if (isWorthWaiting && ++this.unflushedChunks < MAX_UNFLUSHED_CHUNKS) return [];
     } else {
       this.head = Buffer.concat([this.head, chunk]);
       const whole = this.head.length >= HEAD_BYTES;
@@ -110,6 +119,7 @@ export class Reading {
   }
 
   private flush(): Batch[] {
+    this.unflushedChunks = 0;
     const batches = this.parsing?.out.flush() ?? [];
     for (const batch of batches) {
       if (this.firstLoss !== undefined || !batch.is(losses)) continue;

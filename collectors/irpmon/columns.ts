@@ -1,7 +1,7 @@
 import { FIELD_NAMES, Field, Flag, TYPE_NAMES, Type } from '../../driver/irpmon/layouts.ts';
 import type { BatchBuilder, Builders } from '../../schemas/batch-builder.ts';
 import { WORD } from '../../schemas/column.ts';
-import type { NumberBuilder, TextBuilder } from '../../schemas/column-builder.ts';
+import type { NumberBuilder } from '../../schemas/column-builder.ts';
 import type { irpRecords, irps } from '../../schemas/tables/irps.ts';
 import { type ControlCode, decodeControlCode } from '../windows/control-codes.ts';
 import { setFileTime } from '../windows/filetime.ts';
@@ -42,8 +42,8 @@ export function recordWriter(rows: BatchBuilder<typeof irpRecords>): (record: Na
     const row = rows.add();
     const { data, type } = record;
     setTarget(columns, row, record);
-    setText(columns.type, row, TYPES[type]);
-    setText(columns.process, row, record.processName);
+    columns.type.setName(row, TYPES[type]);
+    columns.process.setName(row, record.processName);
     for (let i = 0; i < numbers.length; i++) copy(record, NUMBER_FIELDS[i], numbers[i], row);
     for (let i = 0; i < args.length; i++) record.copyWide(Field.arg1 + i, args[i], row);
     record.copyWide(Field.information, columns.information, row);
@@ -82,16 +82,16 @@ export function writeIrp(
   const row = rows.add(first.rowSeq);
   const code = setTarget(columns, row, first);
   if (code !== undefined) {
-    setText(columns.device_type, row, code.deviceType);
-    setText(columns.method, row, code.method);
-    setText(columns.access, row, code.access);
+    columns.device_type.setName(row, code.deviceType);
+    columns.method.setName(row, code.method);
+    columns.access.setName(row, code.access);
     columns.function.set(row, code.function);
   }
   // Any thread may complete a request, so a completion's own process says nothing.
   const hasRequestor = first.int(Field.requestorPid) !== 0;
   if (hasRequestor || request) copy(first, hasRequestor ? Field.requestorPid : Field.pid, columns.pid, row);
-  setText(columns.process, row, hasRequestor ? first.requestorName : request?.processName);
-  setText(columns.state, row, !request ? ORPHAN : completion ? COMPLETED : OPEN);
+  columns.process.setName(row, hasRequestor ? first.requestorName : request?.processName);
+  columns.state.setName(row, !request ? ORPHAN : completion ? COMPLETED : OPEN);
   columns.stripped.set(row, wasStripped(request) | (2 * wasStripped(completion)));
   if (request !== undefined) {
     copy(request, Field.tid, columns.tid, row);
@@ -113,7 +113,7 @@ function setOutcome(
   copy(completion, Field.status, columns.status, row);
   completion.copyWide(Field.information, columns.information, row);
   if (isFailure(status))
-    setText(columns.error, row, statusName(status) ?? Buffer.from(`0x${(status >>> 0).toString(16)}`));
+    columns.error.setName(row, statusName(status) ?? Buffer.from(`0x${(status >>> 0).toString(16)}`));
   if (data.length > 0) columns.reply.setBytes(row, data.bytes, 0, data.length);
   if (request === undefined || request.isCoarse) return;
   const ticks =
@@ -133,19 +133,18 @@ function setTarget(
   const isFast = record.type === Type.fastIo;
   setFileTime(columns.ts, row, record.high(Field.time), record.int(Field.time));
   if (record.has(Field.major))
-    setText(
-      columns.major,
+    columns.major.setName(
       row,
       (isFast ? FAST_NAMES : MAJOR_NAMES)[major] ?? Buffer.from(`0x${(major >>> 0).toString(16)}`),
     );
-  if (record.has(Field.minor)) setText(columns.minor, row, MINOR_NAMES[major]?.[record.int(Field.minor)]);
-  setText(columns.driver, row, record.driverName);
-  setText(columns.device, row, record.deviceName);
-  setText(columns.file, row, record.fileName);
+  if (record.has(Field.minor)) columns.minor.setName(row, MINOR_NAMES[major]?.[record.int(Field.minor)]);
+  columns.driver.setName(row, record.driverName);
+  columns.device.setName(row, record.deviceName);
+  columns.file.setName(row, record.fileName);
   record.copyWide(Field.irp, columns.irp, row);
-  if (record.key(Field.driver) !== 0) record.copyWide(Field.driver, columns.driver_object, row);
-  if (record.key(Field.device) !== 0) record.copyWide(Field.device, columns.device_object, row);
-  if (record.key(Field.file) !== 0) record.copyWide(Field.file, columns.file_object, row);
+  if (!record.isNull(Field.driver)) record.copyWide(Field.driver, columns.driver_object, row);
+  if (!record.isNull(Field.device)) record.copyWide(Field.device, columns.device_object, row);
+  if (!record.isNull(Field.file)) record.copyWide(Field.file, columns.file_object, row);
 
   // With a minor function these are TDI calls and mount requests, whose third argument is no code.
   const minor = record.int(Field.minor);
@@ -156,8 +155,7 @@ function setTarget(
       (major === Major.fileSystemControl && minor % 4 === 0);
   const code = isControl && record.has(Field.arg3) ? decodeControlCode(record.int(Field.arg3)) : undefined;
   if (code !== undefined) copy(record, Field.arg3, columns.ioctl, row);
-  setText(
-    columns.ioctl_name,
+  columns.ioctl_name.setName(
     row,
     record.codeName ?? (major === Major.internalControl ? code?.internalName : code?.name),
   );
@@ -170,8 +168,4 @@ function wasStripped(record: NamedRecord | undefined): number {
 
 function copy(record: NamedRecord, field: number, column: NumberBuilder, row: number): void {
   if (record.has(field)) column.set(row, record.words[2 * field]);
-}
-
-function setText(column: TextBuilder, row: number, text: Buffer | undefined): void {
-  if (text !== undefined) column.setBytes(row, text, 0, text.length);
 }

@@ -129,8 +129,10 @@ export class Ledger {
   }
 
   private keep(request: NamedRecord): NamedRecord[] {
-    const neighbours = this.openAt.get(request.int(Field.irp)) ?? [];
-    if (neighbours.push(request) === 1) this.openAt.set(request.int(Field.irp), neighbours);
+    const known = this.openAt.get(request.int(Field.irp));
+    const neighbours = known ?? [];
+    if (known === undefined) this.openAt.set(request.int(Field.irp), neighbours);
+    neighbours.push(request);
     this.open.add(request);
     this.openBytes += request.data.length;
     return neighbours;
@@ -152,8 +154,10 @@ export class Ledger {
 
   private close(request: NamedRecord, completion: NamedRecord | undefined): void {
     const neighbours = this.openAt.get(request.int(Field.irp)) ?? [];
-    if (neighbours.length === 1) this.openAt.delete(request.int(Field.irp));
-    else neighbours.splice(neighbours.indexOf(request), 1);
+    if (neighbours.length > 1) neighbours.splice(neighbours.indexOf(request), 1);
+    // Addresses are reused at once, so an empty list is worth keeping.
+    else if (this.openAt.size <= MAX_OPEN) neighbours.pop();
+    else this.openAt.delete(request.int(Field.irp));
     this.open.delete(request);
     this.openBytes -= request.data.length;
     writeIrp(this.irps, request, completion);
@@ -171,6 +175,7 @@ function isCompletedBy(request: NamedRecord, completion: NamedRecord): boolean {
   return (
     sameMajor &&
     request.high(Field.irp) === completion.high(Field.irp) &&
-    request.key(Field.device) === completion.key(Field.device)
+    request.int(Field.device) === completion.int(Field.device) &&
+    request.high(Field.device) === completion.high(Field.device)
   );
 }

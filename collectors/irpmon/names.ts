@@ -48,7 +48,7 @@ export class Names {
     } else {
       // An image may come without a file object.
       record.fileName = name;
-      if (record.key(Field.file) !== 0) remember(this.files, record.key(Field.file), name);
+      if (!record.isNull(Field.file)) remember(this.files, record.key(Field.file), name);
     }
   }
 

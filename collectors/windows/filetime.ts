@@ -12,5 +12,5 @@ export function setFileTime(ts: WideBuilder, row: number, high: number, low: num
   if (high <= EPOCH_HIGH || high > LATEST_HIGH) return;
   const scaled = 100 * ((low >>> 0) - EPOCH_LOW);
   const carry = Math.floor(scaled / WORD);
-  ts.setWords(row, 100 * (high - EPOCH_HIGH) + carry, scaled - carry * WORD);
+  ts.setWords(row, 100 * (high - EPOCH_HIGH) + carry, (scaled - carry * WORD) | 0);
 }

@@ -250,6 +250,8 @@ export interface Shape {
   readonly members: readonly Member[];
   /** The members that give the length of the variable part. */
   readonly lengths: readonly Member[];
+  /** The members for the hot path: the field, width and offset of each. */
+  readonly plan: Int32Array;
 }
 
 export interface Layout {
@@ -278,6 +280,7 @@ export function layoutOf(name: LayoutName, pointerBytes: PointerBytes): Layout {
     return {
       size: size[column] - shift,
       members,
+      plan: Int32Array.from(members.flatMap(({ field, width, offset }) => [field, width, offset])),
       lengths: members.filter(({ field }) => field === Field.length || field === Field.secondLength),
     };
   });

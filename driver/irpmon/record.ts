@@ -10,6 +10,7 @@ import {
   LOG_HEADER_BYTES,
   LOG_MAGIC,
   type PointerBytes,
+  type Shape,
   STACK_FRAMES,
   Type,
 } from './layouts.ts';
@@ -68,6 +69,10 @@ export class IrpRecord {
     return (BigInt(this.high(field) >>> 0) << 32n) | BigInt(this.int(field) >>> 0);
   }
 
+  isNull(field: number): boolean {
+    return (this.int(field) | this.high(field)) === 0;
+  }
+
   /** Tells kernel addresses apart in a Map: their top 16 bits are all the same. */
   key(field: number): number {
     return (this.high(field) & 0xffff) * WORD + (this.int(field) >>> 0);
@@ -122,14 +127,17 @@ export function layoutByContent(pointerBytes: PointerBytes, view: DataView, at: 
 
 /** Reads a record whose length has been checked. `view` and `bytes` are the same memory. */
 export function decodeRecord(layout: Layout, view: DataView, bytes: Buffer, at: number, into: IrpRecord): void {
-  const { size, members } = layout.shapes[view.getUint32(at + layout.typeAt, true)] ?? { size: 0, members: [] };
+  const { size, plan } = layout.shapes[view.getUint32(at + layout.typeAt, true)] as Shape;
+  const { words, present } = into;
   into.clear();
   into.pointerBytes = layout.pointerBytes;
-  for (let i = 0; i < members.length; i++) {
-    const { field, width, offset } = members[i];
-    const from = at + offset;
-    const low = width >= 4 ? view.getInt32(from, true) : width === 2 ? view.getUint16(from, true) : bytes[from];
-    into.set(field, width === 8 ? view.getInt32(from + 4, true) : 0, low);
+  for (let i = 0; i < plan.length; i += 3) {
+    const field = plan[i];
+    const width = plan[i + 1];
+    const from = at + plan[i + 2];
+    present[field] = 1;
+    words[2 * field] = width >= 4 ? view.getInt32(from, true) : width === 2 ? view.getUint16(from, true) : bytes[from];
+    words[2 * field + 1] = width === 8 ? view.getInt32(from + 4, true) : 0;
   }
 
   const start = at + size;

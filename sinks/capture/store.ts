@@ -27,7 +27,7 @@ export type AddSegment = (draft: Draft, place: { first: number; oldest?: number;
 // Version 2 encodings and a small dictionary limit write times and counters 5 times as fast as DuckDB's defaults.
 // A row group is held in memory whole.
 const PARQUET_OPTIONS =
-  'FORMAT parquet, PARQUET_VERSION v2, COMPRESSION zstd, COMPRESSION_LEVEL 1, DICTIONARY_SIZE_LIMIT 1024, ROW_GROUP_SIZE 32768';
+  'FORMAT parquet, PARQUET_VERSION v2, COMPRESSION zstd, COMPRESSION_LEVEL 1, DICTIONARY_SIZE_LIMIT 1024, ROW_GROUP_SIZE 32768, WRITE_BLOOM_FILTER false';
 
 // One thread a query, and what it frees goes back to the system, so that memory use does not depend on the cores.
 const ENGINE_SETTINGS = {
@@ -104,7 +104,7 @@ export class Store {
   /** Writes batches of one table as a segment. */
   draft(table: Table, batches: readonly Batch[]): Promise<Draft> {
     return this.withConnection((connection) =>
-      withStaged(connection, table, batches, (rows) => this.draftQuery(connection, table, rows)),
+      withStaged(connection, table, batches, (rows) => this.draftQuery(connection, table, rows), { enums: true }),
     ).catch((error) => {
       throw failure('capture', `cannot write to ${this.layout.root}`, error);
     });

@@ -1,7 +1,7 @@
 import type { DuckDBDataChunk } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import { Batch } from '../../schemas/batch.ts';
-import { type Column, type ColumnBuffers, makeColumn } from '../../schemas/column.ts';
+import { type Column, type ColumnBuffers, makeColumn, type NameBuffers } from '../../schemas/column.ts';
 import { TextBuilder } from '../../schemas/column-builder.ts';
 import type { Flow } from '../../schemas/flow.ts';
 import { COLUMN_TYPES, type Table } from '../../schemas/table.ts';
@@ -39,7 +39,7 @@ function toBatches(chunk: DuckDBDataChunk, table: Table, flow: Flow, scratch: Te
     const columns: Record<string, Column | undefined> = {};
     for (const { name, type, vector, bits, has, strings } of vectors) {
       if (name === 'source') continue;
-      let buffers: ColumnBuffers | undefined;
+      let buffers: ColumnBuffers | NameBuffers | undefined;
       if (strings !== undefined) {
         for (let row = start; row < end; row++) if (has(row)) strings.copy(row, scratch, row - start);
         buffers = scratch.finish(end - start);

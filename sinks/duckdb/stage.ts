@@ -3,29 +3,44 @@ import { type DuckDBAppender, type DuckDBConnection, DuckDBDataChunk } from '@du
 import duckdb from '@duckdb/node-bindings';
 import type { Batch } from '../../schemas/batch.ts';
 import { type Column, VariableColumn } from '../../schemas/column.ts';
-import { sqlName, sqlString } from '../../schemas/quoting.ts';
-import { bufferedColumns, COLUMN_TYPES, type ColumnSpec, type Table } from '../../schemas/table.ts';
+import { sqlName } from '../../schemas/quoting.ts';
+import { bufferedColumns, COLUMN_TYPES, type ColumnType, type Table } from '../../schemas/table.ts';
 import { selectList } from './engine.ts';
+import { enumMembers, enumType, writeCodes } from './enums.ts';
 import { CHUNK_ROWS, writeStrings } from './strings.ts';
 
 const ALL_NULL = new Uint8Array(CHUNK_ROWS / 8);
 /** The appender blocks the thread, so it pauses this often for sockets and drivers to be served. */
 const ROWS_BETWEEN_PAUSES = 32 * CHUNK_ROWS;
 
+interface Staged {
+  readonly name: string;
+  readonly type: ColumnType;
+  /** Of its ENUM, if it is one. */
+  readonly members: readonly string[] | undefined;
+}
+
 /**
  * Copies batches into the temporary table `name`, a vector at a time, and returns a query that gives all the
- * table's columns from it. `source` is stored as an ENUM: cast it where a user will see its type.
+ * table's columns from it. `source` is an ENUM, and with `enums` so are columns of a few names, which DuckDB then
+ * writes much faster. Cast them where a user will see their type.
  */
 export async function stage(
   connection: DuckDBConnection,
   name: string,
   table: Table,
   batches: readonly Batch[],
+  { enums = false } = {},
 ): Promise<string> {
-  const present = bufferedColumns(table).filter(([column]) => batches.some((batch) => batch.columns[column]));
+  const present = bufferedColumns(table).flatMap(([name, { type }]): Staged[] => {
+    const columns = batches.flatMap((batch) => batch.columns[name] ?? []);
+    return columns.length > 0 ? [{ name, type, members: enums ? enumMembers(columns) : undefined }] : [];
+  });
   const sources = new Map([...new Set(batches.map((batch) => batch.source.id))].map((id, code) => [id, code]));
-  const definitions = present.map(([column, { type }]) => `, ${sqlName(column)} ${COLUMN_TYPES[type].sql}`).join('');
-  const sourceType = `ENUM(${[...sources.keys()].map(sqlString).join(', ')})`;
+  const definitions = present
+    .map(({ name, type, members }) => `, ${sqlName(name)} ${members ? enumType(members) : COLUMN_TYPES[type].sql}`)
+    .join('');
+  const sourceType = enumType([...sources.keys()]);
   // One STRUCT, for which DuckDB does not count distinct values. That would be a third of the time.
   await connection.run(
     `CREATE OR REPLACE TEMP TABLE ${sqlName(name)} (fields STRUCT(source ${sourceType}${definitions}))`,
@@ -37,8 +52,11 @@ export async function stage(
   } finally {
     appender.closeSync();
   }
-  const names = new Set(['source', ...present.map(([column]) => column)]);
-  const columns = selectList(table, (column) => names.has(column)).replace('"source"::VARCHAR', '"source"');
+  const names = new Set(['source', ...present.map(({ name }) => name)]);
+  const enumNames = ['source', ...present.flatMap(({ name, members }) => (members ? name : []))].map(sqlName);
+  const columns = selectList(table, (column) => names.has(column)).replace(/("\w+")::VARCHAR/g, (cast, column) =>
+    enumNames.includes(column) ? column : cast,
+  );
   return `SELECT ${columns} FROM (SELECT fields.* FROM ${sqlName(name)})`;
 }
 
@@ -48,9 +66,10 @@ export async function withStaged<Result>(
   table: Table,
   batches: readonly Batch[],
   use: (query: string) => Promise<Result>,
+  options: { enums?: boolean } = {},
 ): Promise<Result> {
   try {
-    return await use(await stage(connection, 'staged', table, batches));
+    return await use(await stage(connection, 'staged', table, batches, options));
   } finally {
     // Closing the connection would not free the table until its results are garbage collected.
     await connection.run('DROP TABLE IF EXISTS staged');
@@ -59,7 +78,7 @@ export async function withStaged<Result>(
 
 async function appendAll(
   appender: DuckDBAppender,
-  columns: readonly [string, ColumnSpec][],
+  columns: readonly Staged[],
   sources: ReadonlyMap<string, number>,
   batches: readonly Batch[],
 ): Promise<void> {
@@ -77,8 +96,12 @@ async function appendAll(
       const count = Math.min(CHUNK_ROWS, batch.rows - start);
       chunk.reset();
       duckdb.copy_data_to_vector(vectors[0], 0, codes.buffer, 0, codes.byteLength);
-      for (const [index, [name, { type }]] of columns.entries()) {
-        writeVector(vectors[index + 1], batch.columns[name], COLUMN_TYPES[type].width, start, count);
+      for (const [index, { name, type, members }] of columns.entries()) {
+        const column = batch.columns[name];
+        if (members !== undefined && column instanceof VariableColumn)
+          writeCodes(vectors[index + 1], column, members, start, count);
+        else writeValues(vectors[index + 1], column, COLUMN_TYPES[type].width, start, count);
+        writeValidity(vectors[index + 1], column, start, count);
       }
       chunk.rowCount = count;
       appender.appendDataChunk(chunk);
@@ -91,7 +114,7 @@ async function appendAll(
 }
 
 /** DuckDB lays out fixed-width values and validity bits as Arrow does, so both are plain copies. */
-function writeVector(
+function writeValues(
   vector: duckdb.Vector,
   column: Column | undefined,
   width: number,
@@ -104,6 +127,9 @@ function writeVector(
     const { buffer, byteOffset } = column.data;
     duckdb.copy_data_to_vector(vector, 0, buffer as ArrayBuffer, byteOffset + start * width, count * width);
   }
+}
+
+function writeValidity(vector: duckdb.Vector, column: Column | undefined, start: number, count: number): void {
   const validity = column === undefined ? ALL_NULL : column.validity?.subarray(start / 8);
   if (validity === undefined) return;
   duckdb.vector_ensure_validity_writable(vector);

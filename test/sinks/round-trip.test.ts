@@ -3,10 +3,19 @@ import { RecordBatchReader } from 'apache-arrow';
 import fc from 'fast-check';
 import { from, lastValueFrom } from 'rxjs';
 import { expect, test } from 'vitest';
-import { batchesOf, CaptureWriter, openCapture, readFile, syscalls, toOutput } from '../../index.ts';
+import {
+  BatchBuilder,
+  batchesOf,
+  CaptureWriter,
+  Flow,
+  openCapture,
+  readFile,
+  syscalls,
+  toOutput,
+} from '../../index.ts';
 import { tableWithRows } from '../support/arbitraries.ts';
 import { jsonLines, scratch } from '../support/files.ts';
-import { captureOf, collected, query, rowsOf } from '../support/rows.ts';
+import { captureOf, collected, query, rowsOf, value } from '../support/rows.ts';
 
 async function written(table, rows, name) {
   const path = scratch()(name);
@@ -83,4 +92,32 @@ test('text and CSV quote what needs it, and CSV tells empty from NULL', async ()
   expect(readFileSync(await written(syscalls, rows, 'rows.csv'), 'utf8')).toBe(
     `${Object.keys(syscalls.columns)}\n,a#1,0,,,,,"","1, ""x""\n",-1,,,,0xffffffffffffffff,,,,,\n`,
   );
+});
+
+test('names are stored as the text that they are, however many, mixed with other text or not', async () => {
+  const odd = ['', "it's", 'a\0b', '")::VARCHAR', 'é'].map((text) => Buffer.from(text));
+  const names = [...odd, ...Array.from({ length: 300 }, (_, i) => Buffer.from(`name ${i}`))];
+  const picks = (from, to) =>
+    fc.array(fc.array(fc.option(fc.integer({ min: from, max: to })), { minLength: 1, maxLength: 60, size: 'max' }), {
+      minLength: 1,
+      maxLength: 30,
+      size: 'max',
+    });
+  const property = fc.asyncProperty(
+    fc.oneof(picks(0, 1), picks(0, 4), picks(3, 20), picks(5, 304), picks(-1, 1)),
+    async (runs) => {
+      const rows = new BatchBuilder(syscalls, { id: 'a#1', flow: new Flow() });
+      const batches = runs.flatMap((run) => {
+        for (const pick of run) {
+          if (pick === -1) rows.columns.name.set(rows.add(), 'spelled');
+          else rows.columns.name.setName(rows.add(), names[pick]);
+        }
+        return rows.flush();
+      });
+      const expected = runs.flat().map((pick) => (pick === -1 ? 'spelled' : (names[pick]?.toString() ?? null)));
+      expect(await value(await captureOf(batches), 'select list(name order by seq) from syscalls')).toEqual(expected);
+      expect(batches.flatMap((batch) => batch.toRows().map(({ name }) => name))).toEqual(expected);
+    },
+  );
+  await fc.assert(property, { numRuns: 25 });
 });

@@ -50,7 +50,7 @@ export class EventRows {
     const row = this.calls.add(call.rowSeq);
     if (call.has(Key.ctx)) {
       columns.nr.set(row, call.low(Key.ctx));
-      setName(columns.name, row, this.callNames.get(call.low(Key.ctx)));
+      columns.name.setName(row, this.callNames.get(call.low(Key.ctx)));
     }
     const result = exit ?? call;
     if (result.has(Key.ret)) this.setResult(row, result, call.has(Key.ctx) && call.low(Key.ctx) < FIRST_WIN32K_CALL);
@@ -71,7 +71,7 @@ export class EventRows {
     event.copyWide(Key.ret, columns.ret, row);
     if (event.has(Key.ctx)) {
       event.copyWide(Key.ctx, columns.context, row);
-      setName(columns.name, row, CONTEXT_NAMES.get(event.kind)?.get(event.number(Key.ctx)));
+      columns.name.setName(row, CONTEXT_NAMES.get(event.kind)?.get(event.number(Key.ctx)));
       if (event.kind === 'monitor' && !(event.has(Key.both) && event.number(Key.stage) === 1)) this.sample(event);
     }
     this.finish(columns, row, event);
@@ -94,7 +94,7 @@ export class EventRows {
     exit.copyWide(Key.ret, columns.ret, row);
     if (!isStatus || status === 0) return;
     const name = statusName(status);
-    if (name !== undefined) setName(isFailure(status) ? columns.error : columns.ret_text, row, name);
+    if (name !== undefined) (isFailure(status) ? columns.error : columns.ret_text).setName(row, name);
     else if (isFailure(status)) columns.error.set(row, `0x${status.toString(16)}`);
   }
 
@@ -152,8 +152,4 @@ export class EventRows {
     column.setBytes(row, this.text.bytes, 0, this.text.length);
     this.text.length = 0;
   }
-}
-
-function setName(column: TextBuilder, row: number, name: Buffer | undefined): void {
-  if (name !== undefined) column.setBytes(row, name, 0, name.length);
 }
