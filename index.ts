@@ -7,6 +7,7 @@ export { type RecordOptions, record } from './collectors/record/record.ts';
 
 // Operators.
 export { failOnAbort } from './pipeline/fail-on-abort.ts';
+export { htr } from './pipeline/htr/operator.ts';
 export { type TemperatureOptions, temperature } from './pipeline/temperature.ts';
 
 // SQL over a capture.
@@ -26,6 +27,7 @@ export { irpRecords, irps } from './schemas/tables/irps.ts';
 export * from './schemas/tables/pages.ts';
 export { losses, sources } from './schemas/tables/provenance.ts';
 export { syscalls } from './schemas/tables/syscalls.ts';
+export * from './schemas/tables/traces.ts';
 export { TABLES } from './schemas/tables.ts';
 
 // Sinks.

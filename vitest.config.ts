@@ -5,6 +5,8 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     globalSetup: ['test/support/global-setup.ts'],
     setupFiles: ['test/support/setup.ts'],
+    // Most tests wait for other processes, so a core is not kept back.
+    maxWorkers: '100%',
     // Many tests start real processes. No test measures speed, so this only ends one that hangs.
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -7,6 +7,7 @@ import { benchIngest } from './ingest.ts';
 import { benchIrpmon } from './irpmon.ts';
 import { benchRoutes } from './routes.ts';
 import { benchSoak } from './soak.ts';
+import { benchTrace } from './trace.ts';
 
 /** Each gets an empty folder to work in. */
 const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
@@ -14,11 +15,12 @@ const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   daemon: benchDaemon,
   hyperdbg: benchHyperdbg,
   irpmon: benchIrpmon,
+  trace: benchTrace,
   routes: benchRoutes,
   soak: benchSoak,
 };
 /** The routes need Wine, and the soak takes 20 minutes. */
-const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg', 'irpmon'];
+const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg', 'irpmon', 'trace'];
 
 const named = process.argv.slice(2);
 if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {

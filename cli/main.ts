@@ -15,6 +15,7 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: D
   check: ["validate a daemon's config", () => import('./commands/check.ts')],
   sql: ['query a capture', () => import('./commands/sql.ts')],
   export: ['write a capture to a file, pipe or socket', () => import('./commands/export.ts')],
+  htr: ['summarise or export an instruction trace', () => import('./commands/htr.ts')],
   hyperdbg: ['write commands for HyperDbg', () => import('./commands/hyperdbg.ts')],
   irpmon: ["hook drivers and log their requests, with irpmonc's flags", () => import('./commands/irpmon.ts')],
   doctor: ['say what this machine lacks for each source', () => import('./commands/doctor.ts')],

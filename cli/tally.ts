@@ -1,6 +1,7 @@
 import type { Batch } from '../schemas/batch.ts';
 import { printable, shellWord } from '../schemas/quoting.ts';
 import { losses } from '../schemas/tables/provenance.ts';
+import { steps, TRACE_TABLES } from '../schemas/tables/traces.ts';
 import { TABLES } from '../schemas/tables.ts';
 import { counted, tell } from './terminal.ts';
 
@@ -9,9 +10,11 @@ const LOSSES_SHOWN = 10;
 /** Tells the user of the first losses as they pass, and at the end what was stored and what to try next. */
 export class Tally {
   private gaps = 0;
+  private instructions = 0;
 
   /** `place` is the file that the batch came from. */
-  noteLosses(batch: Batch, place: string): void {
+  note(batch: Batch, place: string): void {
+    if (batch.is(steps) && !batch.source.mayRepeat) this.instructions += batch.rows;
     if (!batch.is(losses)) return;
     const { line, reason, detail } = batch.columns;
     for (let row = 0; row < Math.min(batch.rows, LOSSES_SHOWN - this.gaps); row++) {
@@ -26,14 +29,24 @@ export class Tally {
   }
 
   summarize(capture: string, rows: Readonly<Record<string, number>>): void {
-    const events = TABLES.filter((table) => table.kind === 'event' && table !== losses && rows[table.name] > 0);
-    const stored = events.map(({ name }) => `${counted(rows[name], 'row')} of ${name}`).join(', ');
+    const events = TABLES.filter(
+      (table) =>
+        table.kind === 'event' &&
+        table !== losses &&
+        rows[table.name] > 0 &&
+        !(this.instructions > 0 && TRACE_TABLES.includes(table)),
+    );
+    const stored = [
+      ...events.map(({ name }) => `${counted(rows[name], 'row')} of ${name}`),
+      ...(this.instructions > 0 ? [counted(this.instructions, 'instruction')] : []),
+    ].join(', ');
     const sql = (query: string): string => `hvscope sql ${shellWord(capture)} "${query}"`;
     tell(`Added ${stored || 'no events'} to ${capture}.`);
     if (this.gaps > 0) tell(`${counted(this.gaps, 'gap')} recorded. List them with: ${sql('from losses')}`);
     if (rows.syscalls) tell(`Try: ${sql('from syscall_summary limit 10')}`);
     if (rows.irps) tell(`Try: ${sql('from irp_summary limit 10')}`);
     if (rows.cpu_events) tell(`Try: ${sql('select kind, name, count(*) from cpu_events group by all')}`);
+    if (rows.htr_units) tell(`Try: hvscope htr ${shellWord(capture)}`);
     if (rows.page_samples) tell(`Try: ${sql('from hot_pages limit 10')}`);
   }
 }

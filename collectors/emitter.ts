@@ -25,12 +25,26 @@ export interface EmitterState {
 
 export type Loss = Omit<NewRow<typeof losses>, 'seq'> & { readonly reason: LossReason };
 
+/** Keeps an instruction trace's steps back until there are enough to summarise well. */
+export interface Gatherer {
+  /** Those that are not in a full window. */
+  readonly rows: number;
+  readonly hasFullWindow: boolean;
+  /** Whether the source has had any steps. */
+  readonly isUsed: boolean;
+  /** The full windows, and with `all` the rest too. */
+  take(all: boolean): Batch[];
+  /** Says that something is missing here. */
+  gap(): void;
+}
+
 /** Gathers the rows of one source into batches. Every collector writes through one. */
 export class Emitter {
   readonly source: Source;
   readonly info: SourceInfo;
   /** Rows flushed so far, leaving out the source's description of itself and its losses. */
   rowsRead = 0;
+  gatherer: Gatherer | undefined;
   private declared: boolean;
   private readonly resumedSeq: EmitterState['nextSeq'];
   private readonly builders = new Map<Table, BatchBuilder>();
@@ -79,9 +93,10 @@ export class Emitter {
     this.rows(losses).addRow(loss);
   }
 
-  /** The rows gathered since the last call, reference tables first. */
-  flush(): Batch[] {
+  /** The rows gathered since the last call, reference tables first. Without `all`, steps wait for a full window. */
+  flush(all = true): Batch[] {
     const batches = [...this.builders.values(), ...this.relayed.values()].flatMap((builder) => builder.flush());
+    batches.push(...(this.gatherer?.take(all) ?? []));
     this.relayed.clear();
     for (const batch of batches) {
       if (batch.source !== this.source || !(batch.is(sources) || batch.is(losses))) this.rowsRead += batch.rows;

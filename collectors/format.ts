@@ -29,6 +29,16 @@ export const formatOptions = z.object({
     .enum(['day-first', 'month-first'])
     .optional()
     .describe("how to read 01/02/2024 in IRPMon's text and JSON"),
+  image: z
+    .preprocess((specs) => (typeof specs === 'string' ? [specs] : specs), z.array(z.string()))
+    .optional()
+    .describe("for a trace's symbols and decoding: an ELF or PE file, as FILE or FILE@ADDRESS"),
+  traceWindow: z
+    .int()
+    .min(1)
+    .max(2 ** 24)
+    .default(2 ** 20)
+    .describe('how many instructions are summarised in one piece'),
   maxLine: sizeOption(256 * MiB)
     .prefault('16MiB')
     .describe('longer lines are skipped and counted as lost'),
@@ -39,6 +49,8 @@ export type FormatOptions = z.output<typeof formatOptions>;
 /** Turns bytes, cut anywhere, into rows. Where the cuts fall changes no row. */
 export interface Parser {
   write(chunk: Buffer): void;
+  /** For an input that only names its data: reads that, a bounded piece at a time. It comes before `end`. */
+  rest?(): Iterable<void>;
   /** Adds the events that never ended. `cut` says that the input broke off, so that a last line cannot be trusted. */
   end(cut: boolean): void;
   /** The state, as JSON, from which a new parser carries on with the next byte. */
@@ -55,6 +67,10 @@ export interface Head {
 export interface Format {
   readonly name: string;
   readonly summary: string;
+  /** It is an instruction trace, in which no event waits for its end. */
+  readonly isTrace?: boolean;
+  /** It makes hvscope open other files, so it is not taken from a daemon's sources. */
+  readonly namesFiles?: boolean;
   /** How many lines or records at the start of an input are of this format. The highest score wins. */
   score(head: Head): number;
   parser(out: Emitter, options: FormatOptions, saved?: unknown): Parser;

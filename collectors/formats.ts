@@ -8,6 +8,13 @@ import { irpmonText } from './irpmon/text.ts';
 import { jsonl } from './jsonl/format.ts';
 import { lackey } from './lackey.ts';
 import { strace } from './strace/format.ts';
+import { addresses } from './trace/addresses.ts';
+import { lldbJson } from './trace/lldb/json.ts';
+import { lldbSteps } from './trace/lldb/steps.ts';
+import { lldbText } from './trace/lldb/text.ts';
+import { perfScript } from './trace/perf.ts';
+import { lldbBundle } from './trace/pt/bundle.ts';
+import { qemu } from './trace/qemu.ts';
 
 /** Every input format. */
 export const FORMATS: readonly Format[] = [
@@ -17,6 +24,13 @@ export const FORMATS: readonly Format[] = [
   irpmonText,
   irpmonJson,
   lackey,
+  qemu,
+  perfScript,
+  lldbBundle,
+  lldbText,
+  lldbJson,
+  lldbSteps,
+  addresses,
   eptRaw,
   eptFrames,
   eptAddresses,

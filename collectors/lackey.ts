@@ -7,6 +7,7 @@ import { countMatches, type FormatOptions } from './format.ts';
 import { type LineParser, textFormat } from './input/lines.ts';
 import { byte, type Scanner } from './input/scanner.ts';
 import { setAddress } from './page-address.ts';
+import { Tracer, type TracerState } from './trace/tracer.ts';
 
 interface LackeyState {
   /** Instructions so far, which is the clock. */
@@ -14,11 +15,13 @@ interface LackeyState {
   ipHigh: number;
   ipLow: number;
   pid: number | null;
+  tracer?: TracerState;
 }
 
 export const lackey = textFormat<LackeyState>({
   name: 'lackey',
   summary: 'valgrind --tool=lackey --trace-mem=yes',
+  isTrace: true,
   score: ({ lines }) => countMatches(lines, /^(I {2}| [LSM] )[0-9a-f]{8,16},\d+$|^==\d+== Lackey, /),
   parser: (out, options, saved) => new LackeyParser(out, options, saved),
 });
@@ -36,10 +39,13 @@ const MAX_ACCESS_BYTES = PAGE_BYTES;
 
 class LackeyParser implements LineParser {
   private readonly samples: BatchBuilder<typeof pageSamples>;
+  private readonly tracer: Tracer;
   private readonly period: number;
   private readonly state: LackeyState;
 
-  constructor(out: Emitter, { rate = NANOS_PER_SECOND }: FormatOptions, saved?: LackeyState) {
+  constructor(out: Emitter, options: FormatOptions, saved?: LackeyState) {
+    const { rate = NANOS_PER_SECOND } = options;
+    this.tracer = new Tracer(out, options, saved?.tracer);
     out.declare('start', `Every access in user mode. There is no clock: times assume ${rate} instructions a second.`);
     this.samples = out.rows(pageSamples);
     this.period = NANOS_PER_SECOND / rate;
@@ -59,6 +65,7 @@ class LackeyParser implements LineParser {
       this.state.instructions++;
       this.state.ipHigh = high;
       this.state.ipLow = low;
+      this.tracer.add(this.tracer.thread(this.state.pid ?? undefined, undefined), high, low);
     }
     this.add(access, high, low);
     const nextPage = low - (low % PAGE_BYTES) + PAGE_BYTES;
@@ -67,7 +74,7 @@ class LackeyParser implements LineParser {
   }
 
   save(): LackeyState {
-    return this.state;
+    return { ...this.state, tracer: this.tracer.save() };
   }
 
   private add(access: number, high: number, low: number): void {

@@ -11,6 +11,8 @@ import { type CollectorContext, collect } from './collect.ts';
 import { CHUNK_BYTES, type Chunks, unpacked } from './input/chunks.ts';
 import { Reading, readOptions } from './input/reading.ts';
 
+const PAUSE_MS = 250;
+
 export type ReadOptions = z.input<typeof readOptions> & CollectorContext;
 
 /** Reads a file of any format, gzipped or not. It waits while downstream is behind, and fails if nothing is readable. */
@@ -47,13 +49,20 @@ export async function* parseChunks(
   };
   let broken: unknown;
   try {
-    for await (const chunk of unpacked(chunks instanceof Readable ? addAbortSignal(stop, chunks) : chunks, location)) {
-      yield* reading.write(chunk);
-      report();
+    const pieces = unpacked(chunks instanceof Readable ? addAbortSignal(stop, chunks) : chunks, location);
+    for await (const chunk of withPauses(pieces, reading)) {
+      yield* chunk === undefined ? reading.release() : reading.write(chunk);
+      if (!reading.isHolding) report();
       if (stop.aborted) break;
       // A socket would be read 32 times in a row, while outputs get one write a turn and fall behind.
       await setImmediate();
       await reading.parsing?.out.source.flow.room();
+    }
+    for (const batches of stop.aborted ? [] : reading.rest()) {
+      yield* batches;
+      await setImmediate();
+      await reading.parsing?.out.source.flow.room();
+      if (stop.aborted) break;
     }
   } catch (error) {
     if (!stop.aborted) broken = error;
@@ -61,4 +70,30 @@ export async function* parseChunks(
   if (broken === undefined || reading.parsing !== undefined) yield* reading.end(stop.aborted || broken !== undefined);
   report();
   if (broken !== undefined) throw failure('input', `cannot read ${location}`, broken);
+}
+
+/** The chunks, and `undefined` where none has come for a moment while rows are kept back. */
+async function* withPauses(chunks: AsyncGenerator<Buffer>, reading: Reading): AsyncGenerator<Buffer | undefined> {
+  try {
+    for (;;) {
+      const next = chunks.next();
+      if (reading.isHolding && (await isLate(next))) yield undefined;
+      const { done, value } = await next;
+      if (done) return;
+      yield value;
+    }
+  } finally {
+    chunks.return(undefined).catch(() => {});
+  }
+}
+
+function isLate(promise: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, PAUSE_MS, true);
+    const arrived = (): void => {
+      clearTimeout(timer);
+      resolve(false);
+    };
+    promise.then(arrived, arrived);
+  });
 }

@@ -46,6 +46,11 @@ export class BatchBuilder<T extends Table = Table> {
     return this.count++;
   }
 
+  removeLast(): void {
+    this.count--;
+    for (const builder of Object.values(this.builders)) builder.unset(this.count);
+  }
+
   /** Adds a row from an object. For rare events. */
   addRow(values: NewRow<T>): void {
     const row = this.add();

@@ -30,6 +30,11 @@ abstract class BaseBuilder {
     return { ...this.takeValues(rows), validity };
   }
 
+  /** Not for text. */
+  unset(row: number): void {
+    this.marks[row] = 0;
+  }
+
   /** Makes room up to this row. */
   protected grow(row: number): void {
     this.marks = grown(this.marks, Math.max(FIRST_CAPACITY, 2 ** Math.ceil(Math.log2(row + 1))));

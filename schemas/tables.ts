@@ -12,6 +12,7 @@ import {
 } from './tables/pages.ts';
 import { losses, sources } from './tables/provenance.ts';
 import { syscalls } from './tables/syscalls.ts';
+import { TRACE_TABLES } from './tables/traces.ts';
 
 /** Every stored table. Reference tables come first, which is the order in which rows are replayed. */
 export const TABLES: readonly Table[] = [
@@ -22,6 +23,7 @@ export const TABLES: readonly Table[] = [
   cpuEvents,
   irpRecords,
   irps,
+  ...TRACE_TABLES,
   memorySlots,
   samplerSettings,
   pageSamples,

@@ -4,6 +4,7 @@ import { concat, lastValueFrom, type Observable, tap } from 'rxjs';
 import { readOptions } from '../../collectors/input/reading.ts';
 import { type ReadOptions, readFile, readStream } from '../../collectors/read.ts';
 import { failOnAbort } from '../../pipeline/fail-on-abort.ts';
+import { htr } from '../../pipeline/htr/operator.ts';
 import { type TemperatureOptions, temperature, temperatureOptions } from '../../pipeline/temperature.ts';
 import { openCapture } from '../../query/capture.ts';
 import type { Batch } from '../../schemas/batch.ts';
@@ -36,7 +37,7 @@ async function ingest(patterns: string[], flags: Flags): Promise<void> {
   const options = { ...flags, flow: new Flow() };
   const read = (file: string): Observable<Batch> =>
     (file === '-' ? readStream(process.stdin, { ...options, name: 'stdin' }) : readFile(file, options)).pipe(
-      tap((batch) => tally.noteLosses(batch, file === '-' ? 'stdin' : file)),
+      tap((batch) => tally.note(batch, file === '-' ? 'stdin' : file)),
     );
 
   const { rows, repeated } = await interruptible(`interrupted. ${flags.output} is as it was.`, async (signal) => {
@@ -44,6 +45,7 @@ async function ingest(patterns: string[], flags: Flags): Promise<void> {
     return lastValueFrom(
       concat(...files.map(read)).pipe(
         temperature({ ...flags, except: ({ id }) => measured.has(id) }),
+        htr(),
         failOnAbort(signal),
         toCapture(flags.output),
       ),

@@ -156,7 +156,7 @@ async function transfer(records: Input, flags: Flags): Promise<void> {
   const rows: Record<string, number> = {};
   const note = (batch: Batch): void => {
     toStore.next(batch);
-    tally.noteLosses(batch, flags.input?.slice(2) ?? '');
+    tally.note(batch, flags.input?.slice(2) ?? '');
     rows[batch.table.name] = (rows[batch.table.name] ?? 0) + batch.rows;
   };
   try {

@@ -47,7 +47,7 @@ async function recordCommand(command: string[], flags: Flags): Promise<void> {
   }).pipe(
     temperature(flags),
     tap((batch) => {
-      tally.noteLosses(batch, command[0]);
+      tally.note(batch, command[0]);
       rows[batch.table.name] = (rows[batch.table.name] ?? 0) + batch.rows;
     }),
   );

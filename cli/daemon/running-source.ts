@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BehaviorSubject, type Observable, tap } from 'rxjs';
 import type { SourceContext } from '../../collectors/live/source.ts';
+import { htr } from '../../pipeline/htr/operator.ts';
 import { measure } from '../../pipeline/temperature.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { explain } from '../../schemas/errors.ts';
@@ -91,7 +92,12 @@ export class RunningSource {
       stop: this.stopping.signal,
       onProgress: writer.track,
       store: (batches, resumed) =>
-        writer.consume(this.withHeat(batches, resumed).pipe(tap((batch) => this.count(batch)))),
+        writer.consume(
+          this.withHeat(batches, resumed).pipe(
+            tap((batch) => this.count(batch)),
+            htr(),
+          ),
+        ),
       stored: () => writer.stored(),
       // The one on the disk must first catch up with the rows of an earlier run.
       checkpoint: (key) => writer.stored().then(() => writer.tail.checkpoints.get(key)?.state),

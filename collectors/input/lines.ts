@@ -11,6 +11,8 @@ export interface LineParser {
   line(scan: Scanner, number: number): string | undefined;
   /** Takes what is certain from a last line that was cut off. The line is counted as lost either way. */
   salvage?(scan: Scanner): void;
+  /** A line was lost. In a trace that is a gap here, unless this says where else. */
+  lost?(): void;
   end?(cut: boolean): void;
   save?(): unknown;
 }
@@ -124,14 +126,20 @@ class LineSplitter implements Parser {
   private deliver(bytes: Buffer, start: number, end: number, fullLength: number): void {
     this.lines++;
     if (fullLength > this.maxLine) {
-      loseLine(this.out, this.lines, `longer than the limit of ${this.maxLine} bytes`, bytes.subarray(start, end));
+      this.lose(`longer than the limit of ${this.maxLine} bytes`, bytes.subarray(start, end));
       return;
     }
     let last = end;
     while (last > start && isWhiteSpace(bytes[last - 1])) last--;
     if (last === start) return;
     const problem = this.parser.line(this.scan.reset(bytes, start, last), this.lines);
-    if (problem !== undefined) loseLine(this.out, this.lines, problem, bytes.subarray(start, last));
+    if (problem !== undefined) this.lose(problem, bytes.subarray(start, last));
+  }
+
+  private lose(problem: string, text: Buffer): void {
+    loseLine(this.out, this.lines, problem, text);
+    if (this.parser.lost) this.parser.lost();
+    else this.out.gatherer?.gap();
   }
 }
 

@@ -33,6 +33,8 @@ interface ReadingSetup extends Omit<SourceInfo, 'format'> {
 
 const FULL_BATCH_ROWS = 12_000;
 const MAX_UNFLUSHED_CHUNKS = 8;
+const MAX_HELD_ROWS = 131_072;
+const LONGEST_HOLD_MS = 1000;
 
 /** One input on its way to batches. Files, pipes and sockets all go through this. */
 export class Reading {
@@ -43,6 +45,8 @@ export class Reading {
   private head: Buffer = Buffer.alloc(0);
   private firstLoss: string | undefined;
   private ended = false;
+  private isTrace = false;
+  private holdingSince: number | undefined;
   private unflushedChunks = 0;
 
   constructor(setup: ReadingSetup, saved?: ReadingState) {
@@ -52,19 +56,46 @@ export class Reading {
     if (this.knownFormat !== undefined && (saved !== undefined || !setup.live)) this.begin(this.knownFormat, saved);
   }
 
+  /** Whether rows may be kept back. `save` is then of use only while none are. */
+  get mayHold(): boolean {
+    return this.parsing?.out.gatherer?.isUsed === true;
+  }
+
+  /** Whether a live trace's rows are kept back for more steps. Call `release` when no more are waiting. */
+  get isHolding(): boolean {
+    return this.holdingSince !== undefined;
+  }
+
   write(chunk: Buffer): Batch[] {
-    if (this.parsing !== undefined) {
-      this.parsing.parser.write(chunk);
-      // After a full chunk of a file more is waiting, and much of a batch's cost does not depend on its size.
-      const isWorthWaiting =
-        !this.setup.live && chunk.length === CHUNK_BYTES && this.parsing.out.unflushedRows < FULL_BATCH_ROWS;
-      if (isWorthWaiting && ++this.unflushedChunks < MAX_UNFLUSHED_CHUNKS) return [];
-    } else {
+    const { mayHold } = this;
+    if (this.parsing === undefined) {
       this.head = Buffer.concat([this.head, chunk]);
       const whole = this.head.length >= HEAD_BYTES;
       if (whole || this.setup.live) this.detect(whole);
+      return this.flush(this.setup.live);
     }
-    return this.flush();
+    const { out, parser } = this.parsing;
+    parser.write(chunk);
+    if (out.gatherer?.hasFullWindow) return this.flush(this.setup.live);
+    if (!this.setup.live) {
+      // After a full chunk of a file more is waiting, and much of a batch's cost does not depend on its size.
+      const isWorthWaiting = chunk.length === CHUNK_BYTES && out.unflushedRows < FULL_BATCH_ROWS;
+      return isWorthWaiting && ++this.unflushedChunks < MAX_UNFLUSHED_CHUNKS ? [] : this.flush(false);
+    }
+    // The other rows wait with the steps, so that a checkpoint can stand for all of them.
+    if (!mayHold || !out.gatherer?.rows || out.unflushedRows > MAX_HELD_ROWS) return this.release();
+    this.holdingSince ??= performance.now();
+    return performance.now() - this.holdingSince < LONGEST_HOLD_MS ? [] : this.release();
+  }
+
+  release(): Batch[] {
+    return this.flush(true);
+  }
+
+  /** The rows of an input that only names its data, in pieces. Call it when the input has ended. */
+  *rest(): Generator<Batch[]> {
+    if (this.parsing === undefined && this.head.length > 0) this.detect(true);
+    for (const _ of this.parsing?.parser.rest?.() ?? []) yield this.flush(false);
   }
 
   /** `cut` says that the input broke off or was stopped, and did not end by itself. */
@@ -74,12 +105,12 @@ export class Reading {
     this.ended = true;
     this.parsing?.parser.end(cut);
     this.parsing?.out.declare(null);
-    return this.flush();
+    return this.flush(true);
   }
 
   /** The events that have begun and not ended: those that a copy of the parser adds if its input breaks off here. */
   pending(): Batch[] {
-    if (this.ended || this.parsing === undefined) return [];
+    if (this.ended || this.isTrace || this.parsing === undefined) return [];
     const rows = new Reading(this.setup, this.save()).end(true);
     const events = rows.filter((batch) => batch.table.kind === 'event');
     // A gap that may yet be filled is worth showing. A line that is merely unfinished is none.
@@ -113,14 +144,21 @@ export class Reading {
   }
 
   private begin(format: Format, saved?: ReadingState): Parser {
+    if (format.namesFiles && this.setup.live)
+      throw new HvscopeError(
+        'input',
+        `${this.setup.location}: ${format.name} names other files. Use "hvscope ingest" for it.`,
+      );
+    this.isTrace = format.isTrace === true;
     const out = new Emitter({ ...this.setup, format: format.name }, saved?.emitter);
     this.parsing = { out, parser: format.parser(out, this.setup.options, saved?.parser) };
     return this.parsing.parser;
   }
 
-  private flush(): Batch[] {
+  private flush(all: boolean): Batch[] {
+    this.holdingSince = undefined;
     this.unflushedChunks = 0;
-    const batches = this.parsing?.out.flush() ?? [];
+    const batches = this.parsing?.out.flush(all) ?? [];
     for (const batch of batches) {
       if (this.firstLoss !== undefined || !batch.is(losses)) continue;
       const line = batch.columns.line?.get(0);

@@ -1,6 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { z } from 'zod';
+import { loadLibipt } from '../../driver/libipt.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { sizeOption } from '../../schemas/options.ts';
 import { MiB } from '../../schemas/quantities.ts';
@@ -9,6 +10,7 @@ import { FORMATS } from '../formats.ts';
 import { guestOf } from '../hyperdbg/reading/guest.ts';
 import type { ParseOptions } from '../input/reading.ts';
 import { missing, program } from '../needs.ts';
+import { imagesOf } from '../trace/code/image.ts';
 import { readFifo } from './fifo.ts';
 import { follow } from './follow.ts';
 import { checkListen, type ListenOptions, listenNeed, listenOptions, serve } from './listener.ts';
@@ -16,7 +18,9 @@ import type { Changing, SourceType } from './source.ts';
 import { readOrLose, readUntilQuiet } from './stream.ts';
 
 /** HyperDbg and IRPMon have types of their own, which build on this one. */
-const PLAIN_FORMATS = FORMATS.map(({ name }) => name).filter((name) => name !== 'hyperdbg' && name !== 'irpmon');
+const PLAIN_FORMATS = FORMATS.flatMap(({ name, namesFiles }) => (namesFiles ? [] : name)).filter(
+  (name) => name !== 'hyperdbg' && name !== 'irpmon',
+);
 
 const options = z.object({
   type: z.enum(['auto', ...PLAIN_FORMATS]).describe('the format. `auto` tells it from each input'),
@@ -44,6 +48,7 @@ export const byteSource: SourceType<typeof options> = {
       throw new HvscopeError('usage', `give exactly one of ${WAYS_IN.join(', ')}.`, { key: ways[1] });
     }
     guestOf(given);
+    imagesOf(given);
     if (given.listen !== undefined) return { place: checkListen(given as ListenOptions) };
     if (given.tls !== undefined) throw new HvscopeError('usage', 'only a source with listen uses TLS.', { key: 'tls' });
     if (given.follow !== undefined) return { place: resolve(given.follow), restarts: true };
@@ -56,7 +61,11 @@ export const byteSource: SourceType<typeof options> = {
     if (given === undefined)
       return process.platform === 'win32'
         ? []
-        : [program('strace', 'to make logs'), program('valgrind', 'to make lackey traces')];
+        : [
+            program('strace', 'to make logs'),
+            program('valgrind', 'to make lackey traces'),
+            ['libipt, for bundles of Intel PT', loadLibipt],
+          ];
     const { listen, follow: file, fifo } = given;
     if (listen !== undefined) return [listenNeed(listen)];
     if (file !== undefined) return [[`${file}, to read`, () => accessSync(file, constants.R_OK)]];

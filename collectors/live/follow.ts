@@ -101,6 +101,10 @@ class Follower {
       } else if (replaced) {
         break;
       } else {
+        if (this.reading.isHolding) {
+          yield* this.reading.release();
+          this.report();
+        }
         // The old file is read once more, for what was written to it just before.
         replaced = await file.isReplaced(path);
         if (!replaced) await sleep(POLL_MS, undefined, { signal: context.stop });
@@ -124,12 +128,14 @@ class Follower {
 
   private report(): void {
     const { reading } = this;
-    if (reading.parsing === undefined) return;
+    if (reading.parsing === undefined || reading.isHolding) return;
     const state = (): unknown => (this.bookmark ? { bookmark: this.bookmark, reading: reading.save() } : null);
+    // These are asked for a moment later, by when a trace may have read on and kept rows back.
+    const fixed = reading.mayHold ? { state: structuredClone(state()), pending: reading.pending() } : undefined;
     this.context.onProgress({
       source: reading.parsing.out.source,
-      pending: () => reading.pending(),
-      checkpoint: () => ({ key: keyOf(this.path), state: state() }),
+      pending: () => fixed?.pending ?? reading.pending(),
+      checkpoint: () => ({ key: keyOf(this.path), state: fixed ? fixed.state : state() }),
     });
   }
 }

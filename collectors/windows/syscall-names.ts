@@ -46,7 +46,7 @@ const STUB = Buffer.from('4c8bd1b8', 'hex');
 
 function fromStubs(bytes: Buffer): Calls {
   const byNumber = new Map<number, string>();
-  for (const [name, code] of new PeFile(bytes).exports()) {
+  for (const [name, code] of PeFile.forX64(bytes).exports()) {
     // Some calls are exported under two names.
     if (name.startsWith('Nt') && STUB.equals(code.subarray(0, 4)) && !byNumber.has(code.readUInt32LE(4)))
       byNumber.set(code.readUInt32LE(4), name);

@@ -24,7 +24,7 @@ export function isAtLeast(release: string, other: string): boolean {
 
 /** Told from the library's exports, without loading it. */
 export function generationOf(folder: string): Generation {
-  const names = inspect(folder, LIBRARY, (bytes) => new PeFile(bytes).exports());
+  const names = inspect(folder, LIBRARY, (bytes) => PeFile.forX64(bytes).exports());
   if (names.has('hyperdbg_u_install_kd_driver')) return 'kd';
   if (names.has('hyperdbg_u_install_vmm_driver')) return 'vmm';
   throw new HvscopeError('driver', `${join(folder, LIBRARY)} lacks the exports of HyperDbg v0.10 and later.`);
@@ -53,7 +53,7 @@ export function confirmRelease(folder: string, release: string): Generation {
   const generation = generationOf(folder);
   if (isAtLeast(release, 'v0.19.0') !== (generation === 'kd')) doubt(`${LIBRARY} has the exports of another release`);
   const times = [CONSOLE, LIBRARY, ENGINE, DRIVER].map((file) =>
-    inspect(folder, file, (bytes) => new PeFile(bytes).linkedAt),
+    inspect(folder, file, (bytes) => PeFile.forX64(bytes).linkedAt),
   );
   if (Math.max(...times) - Math.min(...times) > LONGEST_BUILD_SECONDS)
     doubt(`${DRIVER}, ${ENGINE}, ${LIBRARY} and ${CONSOLE} were not built together`);

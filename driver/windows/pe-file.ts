@@ -1,54 +1,127 @@
-const MACHINE_X64 = 0x8664;
-const SECTION_BYTES = 40;
+const BITS_OF_MACHINE: Record<number, 32 | 64 | undefined> = { 34404: 64, 332: 32 };
+const [SECTION_BYTES, SYMBOL_BYTES, UNWIND_BYTES] = [40, 18, 12];
+const [EXPORTS, UNWIND_TABLE] = [0, 3];
+const [EXECUTABLE, FUNCTION_SYMBOL, EXTERNAL] = [0x2000_0000, 0x20, 2];
+const WIDE_HEADER = 0x20b;
 
-/** A 64-bit Windows program, library or driver, as it is on the disk. Its methods throw if it is cut short. */
+export interface Section {
+  /** From the image's base. */
+  readonly start: number;
+  readonly size: number;
+  readonly offset: number;
+  readonly isCode: boolean;
+}
+
+/** A Windows program, library or driver, as it is on the disk. Its methods throw if it is cut short. */
 export class PeFile {
   /** When it was linked, in Unix seconds. */
   readonly linkedAt: number;
+  /** Absent for a processor other than x86. */
+  readonly bits: 32 | 64 | undefined;
+  readonly imageBase: bigint;
   private readonly bytes: Buffer;
   private readonly header: number;
+  private readonly isWide: boolean;
 
   constructor(bytes: Buffer) {
     this.bytes = bytes;
     this.header = PeFile.isOne(bytes) ? bytes.readUInt32LE(0x3c) : bytes.length;
     if (bytes.toString('latin1', this.header, this.header + 4) !== 'PE\0\0')
       throw new Error('it is not a Windows binary');
-    if (bytes.readUInt16LE(this.header + 4) !== MACHINE_X64)
-      throw new Error('it is not for x64. Take the one in System32');
+    this.bits = BITS_OF_MACHINE[bytes.readUInt16LE(this.header + 4)];
     this.linkedAt = bytes.readUInt32LE(this.header + 8);
+    this.isWide = bytes.readUInt16LE(this.header + 24) === WIDE_HEADER;
+    this.imageBase = this.isWide
+      ? bytes.readBigUInt64LE(this.header + 48)
+      : BigInt(bytes.readUInt32LE(this.header + 52));
   }
 
   static isOne(bytes: Buffer): boolean {
     return bytes.length >= 0x40 && bytes.toString('latin1', 0, 2) === 'MZ';
   }
 
+  static forX64(bytes: Buffer): PeFile {
+    const file = new PeFile(bytes);
+    if (file.bits !== 64) throw new Error('it is not for x64. Take the one in System32');
+    return file;
+  }
+
+  sections(): Section[] {
+    const { bytes, header } = this;
+    return Array.from({ length: bytes.readUInt16LE(header + 6) }, (_, i) => {
+      const at = header + 24 + bytes.readUInt16LE(header + 20) + i * SECTION_BYTES;
+      const [start, size, offset, flags] = [12, 16, 20, 36].map((field) => bytes.readUInt32LE(at + field));
+      return { start, size, offset, isCode: (flags & EXECUTABLE) !== 0 };
+    });
+  }
+
   /** For each name, the file's bytes from that export on. */
   exports(): Map<string, Buffer> {
-    const directoryAddress = this.bytes.readUInt32LE(this.header + 24 + 112);
-    const found = new Map<string, Buffer>();
-    if (directoryAddress === 0) return found;
-    const directory = this.at(directoryAddress);
-    const [addresses, names, ordinals] = [28, 32, 36].map((field) => this.at(directory.readUInt32LE(field)));
+    const sections = this.sections();
+    return new Map(this.exportAddresses().map(([name, address]) => [name, this.at(address, sections)]));
+  }
+
+  exportAddresses(): [name: string, address: number][] {
+    const sections = this.sections();
+    const directory = this.directory(EXPORTS);
+    if (directory.length === 0) return [];
+    const [addresses, names, ordinals] = [28, 32, 36].map((field) => this.at(directory.readUInt32LE(field), sections));
+    const found: [string, number][] = [];
     for (let i = 0; i < directory.readUInt32LE(24); i++) {
-      const name = this.at(names.readUInt32LE(4 * i));
-      found.set(
-        name.toString('latin1', 0, name.indexOf(0)),
-        this.at(addresses.readUInt32LE(4 * ordinals.readUInt16LE(2 * i))),
-      );
+      found.push([
+        untilNul(this.at(names.readUInt32LE(4 * i), sections)),
+        addresses.readUInt32LE(4 * ordinals.readUInt16LE(2 * i)),
+      ]);
     }
     return found;
   }
 
-  /** Empty for an address that has no bytes in the file. */
-  private at(address: number): Buffer {
+  /** The symbols that MinGW leaves in a file. Microsoft's are in a PDB. */
+  coffSymbols(): [name: string, address: number][] {
     const { bytes, header } = this;
-    const sections = header + 24 + bytes.readUInt16LE(header + 20);
-    for (let i = 0; i < bytes.readUInt16LE(header + 6); i++) {
-      const [start, size, offset] = [12, 16, 20].map((field) =>
-        bytes.readUInt32LE(sections + i * SECTION_BYTES + field),
-      );
-      if (address >= start && address < start + size) return bytes.subarray(offset + address - start, offset + size);
+    const sections = this.sections();
+    const first = bytes.readUInt32LE(header + 12);
+    const strings = first + bytes.readUInt32LE(header + 16) * SYMBOL_BYTES;
+    const found: [string, number][] = [];
+    for (let at = first; first > 0 && at < strings; at += SYMBOL_BYTES * (1 + bytes[at + 17])) {
+      const section = sections[bytes.readInt16LE(at + 12) - 1];
+      if (!section?.isCode || (bytes.readUInt16LE(at + 14) !== FUNCTION_SYMBOL && bytes[at + 16] !== EXTERNAL))
+        continue;
+      const name =
+        bytes.readUInt32LE(at) === 0
+          ? bytes.subarray(strings + bytes.readUInt32LE(at + 4))
+          : bytes.subarray(at, at + 8);
+      found.push([untilNul(name), section.start + bytes.readUInt32LE(at + 8)]);
     }
-    return bytes.subarray(0, 0);
+    return found;
   }
+
+  /** By address, for the functions that x64's unwind table lists. */
+  functionSizes(): Map<number, number> {
+    const table = this.bits === 64 ? this.directory(UNWIND_TABLE) : Buffer.alloc(0);
+    const sizes = new Map<number, number>();
+    for (let at = 0; at + UNWIND_BYTES <= table.length; at += UNWIND_BYTES) {
+      sizes.set(table.readUInt32LE(at), table.readUInt32LE(at + 4) - table.readUInt32LE(at));
+    }
+    return sizes;
+  }
+
+  private directory(index: number): Buffer {
+    const entry = this.header + 24 + (this.isWide ? 112 : 96) + 8 * index;
+    return this.at(this.bytes.readUInt32LE(entry), this.sections()).subarray(0, this.bytes.readUInt32LE(entry + 4));
+  }
+
+  /** Empty for an address that has no bytes in the file. */
+  private at(address: number, sections: readonly Section[]): Buffer {
+    const {
+      start = address,
+      size = 0,
+      offset = 0,
+    } = sections.find((each) => address >= each.start && address < each.start + each.size) ?? {};
+    return this.bytes.subarray(offset + address - start, offset + size);
+  }
+}
+
+function untilNul(bytes: Buffer): string {
+  return bytes.toString('latin1', 0, bytes.includes(0) ? bytes.indexOf(0) : bytes.length);
 }

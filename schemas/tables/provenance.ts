@@ -25,12 +25,14 @@ export const sources = defineTable({
 export const LOSS_REASONS = {
   unreadable: 'A line or record that is not of the format.',
   truncated: 'The input ended inside a record.',
-  overflow: 'The kernel or driver dropped events. It counted them, or their numbers are missing.',
+  overflow: 'The processor, kernel or driver dropped events.',
   script_failed: 'A HyperDbg script stopped at an error, perhaps before it printed its event.',
   suspected_overflow: "The driver's queue was found full. It does not count what it drops.",
   read_failed: 'A read from the driver failed and took events with it.',
   backpressure: 'hvscope drained the driver but could not store its events fast enough.',
-  skipped: "IRPMon's ids have a gap: records were filtered out, cleared, or made while nobody was reading.",
+  skipped:
+    "The input leaves something out. In IRPMon's, records were filtered out, cleared, or made while nobody was reading.",
+  undecodable: 'An instruction trace could not be decoded from here to its next sync point.',
   refused: 'A connection was turned away: there were too many, or its TLS handshake failed.',
   disconnected: 'A connection broke, or was closed because its format could not be told.',
   missed: 'A followed file was rotated away, cut short or replaced before it was read to its end.',

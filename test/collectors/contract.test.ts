@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { FORMATS } from '../../collectors/formats.ts';
 import { Reading, readOptions } from '../../collectors/input/reading.ts';
-import { readStream } from '../../index.ts';
+import { readStream, tracedCode } from '../../index.ts';
 import { cutsOf } from '../support/arbitraries.ts';
 import { collected, parse, rowsOf } from '../support/rows.ts';
 import { SAMPLES } from './samples.ts';
@@ -11,12 +11,17 @@ import { SAMPLES } from './samples.ts';
 /** Rows without the random tag of their source, in an order that does not depend on the batches. */
 function comparable(batches) {
   const text = (row) => Object.values({ ...row, source: row.source.replace(/#\w{12}$/, '') }).join('|');
-  return batches.flatMap((batch) => batch.toRows().map((row) => `${batch.table.name} ${text(row)}`)).sort();
+  const rows = (batch) => batch.toRows().map((row) => `${batch.table.name} ${text(row)}`);
+  // What is known of an address is said again after a restore.
+  const code = batches.flatMap((batch) =>
+    batch.is(tracedCode) ? batch.toRows().map(({ seq, ...row }) => text(row)) : [],
+  );
+  return [...batches.filter((batch) => !batch.is(tracedCode)).flatMap(rows), ...new Set(code)].sort();
 }
 
 const read = async (chunks, options) => comparable(await collected(readStream(chunks, options)));
 
-describe.each(FORMATS.map(({ name }) => name))('%s', (format) => {
+describe.each(FORMATS.flatMap(({ name, namesFiles }) => (namesFiles ? [] : name)))('%s', (format) => {
   const sample = SAMPLES[format];
   const isText = format !== 'ept-raw' && format !== 'irpmon';
   const untidy = Buffer.concat([
@@ -51,7 +56,7 @@ describe.each(FORMATS.map(({ name }) => name))('%s', (format) => {
     const property = fc.property(cutsOf(untidy), (chunks) => {
       let reading = new Reading(setup);
       const batches = chunks.flatMap((chunk) => {
-        const rows = reading.write(chunk);
+        const rows = [...reading.write(chunk), ...reading.release()];
         reading = new Reading(setup, JSON.parse(JSON.stringify([reading.save()]))[0] ?? undefined);
         return rows;
       });

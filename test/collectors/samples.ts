@@ -52,6 +52,28 @@ export const SAMPLES = {
         .join(', ')}, "Stack" : [{"Address" : 0x00007FFEBD5AF874, ), ]}`,
   ),
   lackey: lackey.subarray(0, lackey.indexOf('\n', 3000) + 1),
+  qemu: lines(
+    60,
+    (i) =>
+      `Trace ${i % 9 ? 0 : 1}: 0x7fbd78000100 [0000000000000000/000000000040100${i % 7}/1040c0b3/00000201] ${i % 7 ? 'é' : ''}`,
+  ),
+  'perf-script': lines(
+    40,
+    (i) =>
+      `7/7 1.0000${10 + i}: 1 branches:u: ${['call', 'jcc', 'return'][i % 3]} 40100${i % 3} f+0x1 (a.so) => 40200${i % 3} g${i % 3}+0x0 (a.so) ilen: 5 insn: e8 00 00 00 00`,
+  ),
+  'lldb-text': lines(40, (i) =>
+    i
+      ? `    ${50 - i}: [${50 - i}.000 ns] 0x000000000040100${i % 5}    other       nop ; a long comment`
+      : 'thread #1: tid = 7\n  é.out`(none)',
+  ),
+  'lldb-json': lines(40, (i) => `${i ? ',' : '['}{"id":${i},"loadAddress":"0x40100${i % 5}","symbol":"é{\\""}`),
+  'lldb-steps': lines(40, (i) =>
+    i
+      ? `step 17977573434023790${10 + i} 40100${i % 5}\t64\t90\t${i % 5}\ta.out\té\tnop and more`
+      : 'hvscope-lldb 1 pid=6 tid=7',
+  ),
+  addresses: lines(50, (i) => `0x40100${i % 7}`),
   'ept-raw': eptRaw(Array.from({ length: 200 }, (_, i) => [(i * 7919) % 0x40000, 1 + (i % 7)])),
   'ept-frames': lines(50, (i) => `${(0x3bd0b + i * 513).toString(16).padStart(6)}, -w-`),
   'ept-addresses': lines(50, (i) => `${(0x3bd0b123 + i * 0x200000).toString(16)}, --x`),

@@ -8,6 +8,9 @@ import { ROOT } from './files.ts';
 const PROBES = {
   gcc: ['gcc', '--version'],
   git: ['git', '--version'],
+  libipt: ['gcc', '-include', 'intel-pt.h', '-E', '-x', 'c', '-o', '/dev/null', '/dev/null'],
+  lldb: ['lldb-22', '-b', '-o', 'script import lldb'],
+  qemu: ['qemu-x86_64', '--version'],
   mingw: ['x86_64-w64-mingw32-gcc', '--version'],
   mkfifo: ['mkfifo', '--version'],
   'a mount namespace': ['unshare', '-rm', 'mount', '-t', 'tmpfs', 'tmpfs', '/mnt'],

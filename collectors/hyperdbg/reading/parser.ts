@@ -10,6 +10,7 @@ import { type Block, GuestText } from './guest-text.ts';
 import { Modules, type ModulesState } from './modules.ts';
 import { EventRows } from './rows.ts';
 import { type EventConsumer, Sequencer, type SequencerState } from './sequencer.ts';
+import { STEP, Stepping, type SteppingState, TRACKED } from './stepping.ts';
 import { Threads } from './threads.ts';
 
 interface HyperdbgState {
@@ -21,6 +22,7 @@ interface HyperdbgState {
   readonly lateCalls: EventState[];
   readonly lateness: Lateness;
   readonly isConsole: boolean;
+  readonly stepping: SteppingState;
 }
 
 interface Lateness {
@@ -35,12 +37,16 @@ const SCRIPT_FAILURE = /Err, (ScriptEngineExecute.*|stack buffer overflow|exceed
 
 export const hyperdbg = textFormat<HyperdbgState>({
   name: 'hyperdbg',
-  summary: "HyperDbg's event lines, from its output files or a .logopen log",
+  summary: "HyperDbg's events, steps and !track, from its output files or a .logopen log",
   score: ({ lines }) =>
     countMatches(
       lines.map((line) => line.replace(PROMPTS, '')),
       EVENT,
-    ) + countMatches(lines, LOG_HEADER),
+    ) +
+    countMatches(lines, LOG_HEADER) +
+    countMatches(lines, STEP) +
+    countMatches(lines, TRACKED) +
+    countMatches(lines, /HyperDbg> !track/),
   parser: (out, options, saved) => new HyperdbgParser(out, options, saved),
 });
 
@@ -56,6 +62,7 @@ class HyperdbgParser implements LineParser, EventConsumer {
   /** Late events come in order among themselves, so they are paired apart. */
   private readonly lateThreads: Threads;
   private readonly lateness: Lateness;
+  private readonly stepping: Stepping;
   /** The text is a console's, in which commands and their answers stand between the events. */
   private isConsole: boolean;
 
@@ -71,17 +78,21 @@ class HyperdbgParser implements LineParser, EventConsumer {
     this.threads = new Threads(this.rows, saved?.calls);
     this.lateThreads = new Threads(this.rows, saved?.lateCalls);
     this.lateness = { next: 0, skipped: 0, ...saved?.lateness };
+    this.stepping = new Stepping(out, options, saved?.stepping);
     this.isConsole = saved?.isConsole ?? false;
   }
 
   line(scan: Scanner, number: number): string | undefined {
     if (scan.has('ev=')) return this.event(scan, number);
+    const whole = scan.text();
     scan.spaces();
     const [prompts = ''] = PROMPTS.exec(scan.text()) ?? [];
     scan.at += Buffer.byteLength(prompts);
     const text = scan.text();
     this.isConsole ||= prompts !== '' || LOG_HEADER.test(text);
     if (EVENT.test(text)) return this.event(scan, number);
+    if (this.stepping.read(prompts === '' ? whole : text)) return undefined;
+    if (prompts !== '') this.stepping.command(prompts, text);
 
     const [, failure] = SCRIPT_FAILURE.exec(text) ?? [];
     if (failure) this.out.lose({ reason: 'script_failed', line: number, detail: failure });
@@ -105,6 +116,7 @@ class HyperdbgParser implements LineParser, EventConsumer {
       lateCalls: this.lateThreads.save(),
       lateness: this.lateness,
       isConsole: this.isConsole,
+      stepping: this.stepping.save(),
     };
   }
 

@@ -1,0 +1,129 @@
+import { PtDecoder, Step } from '../../../driver/libipt.ts';
+import { HvscopeError } from '../../../schemas/errors.ts';
+import { joinWords } from '../../../schemas/pair-index.ts';
+import { MiB } from '../../../schemas/quantities.ts';
+import type { Emitter } from '../../emitter.ts';
+import type { Format, FormatOptions, Parser } from '../../format.ts';
+import { Decoder } from '../../input/encoding.ts';
+import type { Image } from '../code/image.ts';
+import { Tracer } from '../tracer.ts';
+import { type Description, nanosOf, readDescription } from './description.ts';
+import { type Piece, piecesOf, processorOf } from './pieces.ts';
+
+const LARGEST_DESCRIPTION = 16 * MiB;
+const STEPS_AT_A_TIME = 65_536;
+
+export const lldbBundle: Format = {
+  name: 'lldb-bundle',
+  summary: "the JSON file of a bundle of Intel PT, from LLDB's trace save",
+  isTrace: true,
+  namesFiles: true,
+  score: ({ lines }) => (/"type"\s*:\s*"intel-pt"|"iptTrace"\s*:/.test(lines.join('')) ? 1 : 0),
+  parser: (out, options) => new BundleParser(out, options),
+};
+
+class BundleParser implements Parser {
+  private readonly out: Emitter;
+  private readonly tracer: Tracer;
+  private readonly decoder = new Decoder();
+  private readonly text: Buffer[] = [];
+  private length = 0;
+
+  constructor(out: Emitter, options: FormatOptions) {
+    this.out = out;
+    this.tracer = new Tracer(out, options);
+  }
+
+  write(chunk: Buffer): void {
+    this.length += chunk.length;
+    if (this.length > LARGEST_DESCRIPTION)
+      throw new HvscopeError('input', `${this.out.info.location}: it is too large to describe a bundle.`);
+    this.text.push(Buffer.from(this.decoder.write(chunk)));
+  }
+
+  *rest(): Generator<void> {
+    const { out, tracer } = this;
+    const bundle = readDescription(Buffer.concat(this.text).toString(), out.info.location);
+    out.declare(
+      bundle.tscPerfZeroConversion ? 'start' : null,
+      bundle.kernel ? 'tid is the number of the CPU.' : undefined,
+    );
+    for (const piece of piecesOf(bundle, out)) {
+      const thread = tracer.thread(piece.pid, piece.tid);
+      thread.code.images = piece.images;
+      if (piece.bytes?.length) {
+        yield* this.decode(bundle, piece, piece.bytes);
+      } else if (!thread.state.afterGap) {
+        out.lose({ reason: 'overflow', detail: `thread ${piece.tid} ran, and ${piece.path} has nothing of it` });
+        tracer.gap(thread);
+      }
+    }
+  }
+
+  end(): void {}
+
+  save(): undefined {}
+
+  private *decode(bundle: Description, piece: Piece, bytes: Buffer): Generator<void> {
+    const sections = piece.images.flatMap(({ path, base, binary }) =>
+      binary.code.map(({ start, ...rest }) => ({ ...rest, path, address: base + BigInt(start) })),
+    );
+    const decoder = new PtDecoder(bytes, processorOf(bundle), sections);
+    const clock = { conversion: bundle.tscPerfZeroConversion, tsc: -1n, high: 0, low: 0 };
+    try {
+      while (this.decodeSome(decoder, piece, clock)) yield;
+    } finally {
+      decoder.close();
+    }
+  }
+
+  /** Returns whether there is more. */
+  private decodeSome(
+    decoder: PtDecoder,
+    piece: Piece,
+    clock: { conversion: Description['tscPerfZeroConversion']; tsc: bigint; high: number; low: number },
+  ): boolean {
+    const { tracer } = this;
+    const thread = tracer.thread(piece.pid, piece.tid);
+    for (let count = 0; count < STEPS_AT_A_TIME; count++) {
+      const step = decoder.next();
+      if (step === Step.end) return false;
+      if (step !== Step.instruction) {
+        this.fail(step, decoder, piece, imageAt(piece, thread.state.high, thread.state.low));
+        tracer.gap(thread);
+        continue;
+      }
+      const row = tracer.add(thread, decoder.instruction[1], decoder.instruction[0]);
+      const tsc = (clock.conversion && decoder.newTime()) ?? clock.tsc;
+      if (clock.conversion && tsc !== clock.tsc) {
+        const ns = nanosOf(tsc, clock.conversion);
+        Object.assign(clock, { tsc, high: Number(ns >> 32n) | 0, low: Number(ns & 0xffff_ffffn) | 0 });
+      }
+      if (tsc >= 0n) thread.rows.columns.ts.setWords(row, clock.high, clock.low);
+    }
+    return true;
+  }
+
+  private fail(step: number, decoder: PtDecoder, piece: Piece, lastImage: Image | undefined): void {
+    const [low, high] = decoder.instruction;
+    const where = `byte ${piece.offset + decoder.offset} of ${piece.path}`;
+    const image = imageAt(piece, high, low);
+    const address = `0x${joinWords(high, low).toString(16)}`;
+    if (step === Step.endless) {
+      throw new HvscopeError(
+        'input',
+        `${image?.path} does not fit the trace: at ${address} its code loops for ever, and ${where} goes on. Check that it is the traced file, and its loadAddress.`,
+      );
+    }
+    const code = image
+      ? `in ${image.path}`
+      : `which is in no module of the bundle${lastImage ? `, after ${lastImage.path}` : ''}`;
+    if (step === Step.overflow)
+      this.out.lose({ reason: 'overflow', detail: `the processor dropped packets of thread ${piece.tid} at ${where}` });
+    else this.out.lose({ reason: 'undecodable', detail: `${decoder.message} at ${where}, near ${address} ${code}` });
+  }
+}
+
+function imageAt({ images }: Piece, high: number, low: number): Image | undefined {
+  return images.find((image) => image.codeAt(joinWords(high, low)));
+}

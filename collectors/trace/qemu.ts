@@ -1,0 +1,136 @@
+import type { Emitter } from '../emitter.ts';
+import { countMatches, type FormatOptions } from '../format.ts';
+import { type LineParser, textFormat } from '../input/lines.ts';
+import { byte, HEX_VALUES, type Scanner } from '../input/scanner.ts';
+import { NO_ARRIVAL, type Thread } from './thread.ts';
+import { Tracer, type TracerState } from './tracer.ts';
+
+interface QemuState {
+  readonly tracer: TracerState;
+  readonly isSingleStep: boolean | undefined;
+  readonly isChained: boolean;
+}
+
+const TRACE =
+  /^Trace (?:(\d{1,9}): )?(?:0x)?[\da-f]+ \[(?:(\d{1,9}): |[\da-f]+\/)?([\da-f]{1,16})(?:\/(?:0x)?[\da-f]+(?:\/([\da-f]{1,8}))?)?\]\s*(.*)$/d;
+const EXECLOG = /^(\d{1,9}), 0x([\da-f]{1,16}), 0x[\da-f]+, "((\S*).*)"(?:, (?:load|store), .*)?$/;
+const STOPPED =
+  /^(?:Stopped execution of TB chain before \S+ \[|cpu_io_recompile: rewound execution of TB to )([\da-f]{1,16})/;
+/** The bits of a translation block's flags that limit its count of instructions. */
+const COUNT_MASK = 0x1ff;
+const [SLASH, BRACKET, SPACE] = [...'/] '].map(byte);
+
+export const qemu = textFormat<QemuState>({
+  name: 'qemu',
+  summary: "QEMU's -d exec,nochain log, or its execlog plugin",
+  isTrace: true,
+  score: ({ lines }) => countMatches(lines, TRACE) + countMatches(lines, EXECLOG),
+  parser: (out, options, saved) => new QemuParser(out, options, saved),
+});
+
+/** Where the last line had its parts. The next nearly always has them in the same places. */
+interface Shape {
+  readonly thread: Thread;
+  /** `Trace 0: `. */
+  readonly start: Buffer;
+  readonly addressAt: number;
+  readonly addressEnd: number;
+  readonly bracketAt: number;
+}
+
+class QemuParser implements LineParser {
+  private readonly out: Emitter;
+  private readonly tracer: Tracer;
+  private isSingleStep: boolean | undefined;
+  private isChained: boolean;
+  private shape: Shape | undefined;
+
+  constructor(out: Emitter, options: FormatOptions, saved?: QemuState) {
+    this.out = out;
+    this.tracer = new Tracer(out, options, saved?.tracer);
+    this.isSingleStep = saved?.isSingleStep;
+    this.isChained = saved?.isChained ?? false;
+  }
+
+  line(scan: Scanner, line: number): string | undefined {
+    if (this.shape !== undefined && this.readLike(this.shape, scan)) return undefined;
+    const text = scan.text();
+    const trace = TRACE.exec(text);
+    if (trace !== null) return this.readTrace(trace, scan);
+    const [, cpu, executed, assembly, mnemonic] = EXECLOG.exec(text) ?? [];
+    const [, stopped] = STOPPED.exec(text) ?? [];
+    if (executed ?? stopped) scan.reset(Buffer.from(executed ?? stopped), 0, (executed ?? stopped).length).hex();
+    if (executed !== undefined) {
+      this.settle(true);
+      this.tracer.add(this.tracer.thread(undefined, Number(cpu)), scan.high, scan.low, {
+        text: assembly.trim(),
+        mnemonic,
+      });
+    } else if (stopped !== undefined) {
+      if (!this.tracer.retract(scan.high, scan.low)) return 'a step that did not run is stored already';
+    } else if (text.startsWith('Linking TBs')) {
+      const detail = 'QEMU does not log the blocks that it has chained. Give it -d exec,nochain';
+      if (!this.isChained) this.out.lose({ reason: 'skipped', line, detail });
+      this.isChained = true;
+      this.shape = undefined;
+    } else {
+      return 'expected a line such as "Trace 0: 0x7f... [0000000000000000/0000000000401000/...]"';
+    }
+    return undefined;
+  }
+
+  save(): QemuState {
+    return { tracer: this.tracer.save(), isSingleStep: this.isSingleStep, isChained: this.isChained };
+  }
+
+  private readTrace(match: RegExpExecArray, scan: Scanner): undefined {
+    const [text, cpu, oldCpu, , flags, symbol] = match;
+    const [addressAt, addressEnd] = match.indices?.[3] ?? [0, 0];
+    const thread = this.tracer.thread(undefined, (cpu ?? oldCpu) === undefined ? undefined : Number(cpu ?? oldCpu));
+    this.settle((Number.parseInt(flags, 16) & COUNT_MASK) === 1);
+    if (this.isChained) this.tracer.gap(thread);
+    else if (cpu !== undefined)
+      this.shape = {
+        thread,
+        start: Buffer.from(`Trace ${cpu}: `),
+        addressAt,
+        addressEnd,
+        bracketAt: text.indexOf(']'),
+      };
+    scan.at += addressAt;
+    scan.hex();
+    this.tracer.add(
+      thread,
+      scan.high,
+      scan.low,
+      symbol ? { symbol } : undefined,
+      this.isSingleStep ? undefined : NO_ARRIVAL,
+    );
+  }
+
+  /** The fast way, which reads little more than the address. */
+  private readLike({ thread, start, addressAt, addressEnd, bracketAt }: Shape, { bytes, at, end }: Scanner): boolean {
+    const symbolAt = at + bracketAt + 2;
+    const fits =
+      end >= symbolAt - 1 && bytes[at + bracketAt] === BRACKET && (end < symbolAt || bytes[symbolAt - 1] === SPACE);
+    if (!fits || bytes[at + addressAt - 1] !== SLASH || bytes[at + addressEnd] !== SLASH) return false;
+    for (let i = 0; i < start.length; i++) if (bytes[at + i] !== start[i]) return false;
+    let [high, low, digits] = [0, 0, 0];
+    for (let i = at + addressAt; i < at + addressEnd; i++) {
+      const digit = HEX_VALUES[bytes[i]];
+      digits |= digit;
+      high = (high << 4) | (low >>> 28);
+      low = (low << 4) | digit;
+    }
+    if (digits < 0 || (end > symbolAt && !thread.code.has(high, low))) return false;
+    this.tracer.add(thread, high, low, undefined, this.isSingleStep ? undefined : NO_ARRIVAL);
+    return true;
+  }
+
+  private settle(isSingleStep: boolean): void {
+    this.isSingleStep ??= isSingleStep;
+    const blocks =
+      "Each instruction stands for a whole translation block. QEMU's -singlestep or -one-insn-per-tb logs them all.";
+    this.out.declare(null, `${this.isSingleStep ? '' : `${blocks} `}tid is QEMU's number for the CPU.`);
+  }
+}

@@ -1,0 +1,55 @@
+import type { Batch } from '../../schemas/batch.ts';
+import { BatchBuilder, type Builders } from '../../schemas/batch-builder.ts';
+import type { Table } from '../../schemas/table.ts';
+import type { htrUnits, steps } from '../../schemas/tables/traces.ts';
+
+/** A table may have this many rows for each step of a window. */
+const ROWS_A_STEP = 1024;
+
+/** The rows from `start` up to `end` of a batch: steps of one thread that follow one another. */
+export interface Window {
+  readonly batch: Batch<typeof steps>;
+  readonly start: number;
+  readonly end: number;
+}
+
+export function windowsOf(batch: Batch<typeof steps>): Window[] {
+  const { pid, tid, position } = batch.columns;
+  const [pids, tids] = [pid?.values, tid?.values];
+  const windows: Window[] = [];
+  for (let start = 0, end = 1; start < batch.rows; start = end++) {
+    const first = position.number(start) - start;
+    while (
+      end < batch.rows &&
+      position.number(end) === first + end &&
+      pids?.[end] === pids?.[start] &&
+      tids?.[end] === tids?.[start]
+    )
+      end++;
+    windows.push({ batch, start, end });
+  }
+  return windows;
+}
+
+/** Rows that describe a window. Their `seq` follows from those of its steps, so nothing need be remembered across a restart. */
+export class WindowRows<T extends Table> extends BatchBuilder<T> {
+  private readonly window: Window;
+
+  constructor(table: T, window: Window) {
+    super(table, window.batch.source);
+    this.window = window;
+  }
+
+  override add(): number {
+    const { batch, start } = this.window;
+    const { seq, pid, tid } = batch.columns;
+    const columns = this.columns as unknown as Builders<typeof htrUnits>;
+    const row = super.add(
+      ROWS_A_STEP * seq.number(start + Math.floor(this.rows / ROWS_A_STEP)) + (this.rows % ROWS_A_STEP),
+    );
+    columns.window_id.set(row, seq.number(start));
+    if (pid?.has(start)) columns.pid.set(row, pid.values[start]);
+    if (tid?.has(start)) columns.tid.set(row, tid.values[start]);
+    return row;
+  }
+}
