@@ -12,5 +12,6 @@ export function print(text: string | Uint8Array): Promise<void> {
 
 /** Such as `1 row` or `1,024 rows`. */
 export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+  // toLocaleString would load ICU, which takes longer than a small job.
+  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -48,6 +48,7 @@ export type FormatOptions = z.output<typeof formatOptions>;
 
 /** Turns bytes, cut anywhere, into rows. Where the cuts fall changes no row. */
 export interface Parser {
+  /** The chunk may be overwritten afterwards. */
   write(chunk: Buffer): void;
   /** For an input that only names its data: reads that, a bounded piece at a time. It comes before `end`. */
   rest?(): Iterable<void>;

@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { addAbortSignal, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
@@ -8,7 +8,7 @@ import type { Batch } from '../schemas/batch.ts';
 import { failure } from '../schemas/errors.ts';
 import { parseOptions } from '../schemas/options.ts';
 import { type CollectorContext, collect } from './collect.ts';
-import { CHUNK_BYTES, type Chunks, unpacked } from './input/chunks.ts';
+import { CHUNK_BYTES, type Chunks, fileChunks, unpacked } from './input/chunks.ts';
 import { Reading, readOptions } from './input/reading.ts';
 
 const PAUSE_MS = 250;
@@ -18,13 +18,24 @@ export type ReadOptions = z.input<typeof readOptions> & CollectorContext;
 /** Reads a file of any format, gzipped or not. It waits while downstream is behind, and fails if nothing is readable. */
 export function readFile(path: string, options: ReadOptions = {}): Observable<Batch> {
   const origin = { name: options.name ?? basename(path), location: resolve(path) };
-  return read(() => createReadStream(path, { highWaterMark: CHUNK_BYTES }), origin, options);
+  // A stream can be given up while it waits, as a FIFO's may for ever.
+  const open = (): Chunks =>
+    isRegularFile(path) ? fileChunks(path) : createReadStream(path, { highWaterMark: CHUNK_BYTES });
+  return read(open, origin, options);
 }
 
 /** The same for a Node stream, or any other run of chunks. They may be cut anywhere. */
 export function readStream(chunks: Chunks, options: ReadOptions = {}): Observable<Batch> {
   const name = options.name ?? 'stream';
   return read(() => chunks, { name, location: name }, options);
+}
+
+function isRegularFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
 }
 
 function read(open: () => Chunks, origin: { name: string; location: string }, context: ReadOptions): Observable<Batch> {

@@ -46,6 +46,13 @@ export class BatchBuilder<T extends Table = Table> {
     return this.count++;
   }
 
+  /** Starts rows whose `seq` counts up from this one, and returns the index of the first. */
+  addMany(seq: number, count: number): number {
+    this.seq?.setCounting(this.count, count, seq);
+    this.count += count;
+    return this.count - count;
+  }
+
   removeLast(): void {
     this.count--;
     for (const builder of Object.values(this.builders)) builder.unset(this.count);

@@ -35,6 +35,11 @@ abstract class BaseBuilder {
     this.marks[row] = 0;
   }
 
+  protected markMany(row: number, count: number): void {
+    if (row + count > this.marks.length) this.grow(row + count - 1);
+    this.marks.fill(1, row, row + count);
+  }
+
   /** Makes room up to this row. */
   protected grow(row: number): void {
     this.marks = grown(this.marks, Math.max(FIRST_CAPACITY, 2 ** Math.ceil(Math.log2(row + 1))));
@@ -57,6 +62,11 @@ export class NumberBuilder extends BaseBuilder {
     if (row >= this.marks.length) this.grow(row);
     this.marks[row] = 1;
     this.values[row] = value;
+  }
+
+  fill(row: number, count: number, value: number): void {
+    this.markMany(row, count);
+    this.values.fill(value, row, row + count);
   }
 
   protected resize(capacity: number): void {
@@ -82,6 +92,25 @@ export class WideBuilder extends BaseBuilder {
   set(row: number, value: number): void {
     const high = Math.floor(value / WORD);
     this.setWords(row, high, value - high * WORD);
+  }
+
+  /** Sets rows from pairs of words, low first. */
+  setMany(row: number, words: Int32Array): void {
+    this.markMany(row, words.length / 2);
+    this.words.set(words, 2 * row);
+  }
+
+  setCounting(row: number, count: number, first: number): void {
+    this.markMany(row, count);
+    const { words } = this;
+    let high = Math.floor(first / WORD) | 0;
+    let low = first | 0;
+    for (let at = 2 * row, end = 2 * (row + count); at < end; at += 2) {
+      words[at] = low;
+      words[at + 1] = high;
+      low = (low + 1) | 0;
+      if (low === 0) high++;
+    }
   }
 
   setBigInt(row: number, value: bigint): void {

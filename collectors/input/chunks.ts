@@ -1,3 +1,4 @@
+import { closeSync, openSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { HvscopeError, systemCode } from '../../schemas/errors.ts';
@@ -7,6 +8,21 @@ export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 /** The most that is parsed at a time, which bounds the size of a batch and the time for which the thread is held. */
 export const CHUNK_BYTES = 256 * KiB;
+
+/**
+ * A regular file's bytes, each chunk valid only until the next. A fresh buffer for each, and the trip to another
+ * thread, would cost several times what the reading does.
+ */
+export function* fileChunks(path: string): Generator<Uint8Array> {
+  const file = openSync(path, 'r');
+  try {
+    const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    for (let length = readSync(file, buffer); length > 0; length = readSync(file, buffer))
+      yield buffer.subarray(0, length);
+  } finally {
+    closeSync(file);
+  }
+}
 
 /** The bytes of an input in pieces of bounded size, unpacked if they are gzip. */
 export async function* unpacked(chunks: Chunks, location: string): AsyncGenerator<Buffer> {
@@ -45,7 +61,7 @@ async function* gunzipped(packed: AsyncIterable<Buffer>, location: string): Asyn
   const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
   try {
     // An error in either stream ends the iteration, so the callback has nothing to do.
-    yield* bounded(pipeline(Readable.from(packed, { objectMode: false }), gunzip, () => {}));
+    yield* bounded(pipeline(Readable.from(copied(packed), { objectMode: false }), gunzip, () => {}));
   } catch (error) {
     if (!systemCode(error)?.startsWith('Z_')) throw error;
     throw new HvscopeError(
@@ -54,4 +70,9 @@ async function* gunzipped(packed: AsyncIterable<Buffer>, location: string): Asyn
       { cause: error },
     );
   }
+}
+
+/** zlib reads ahead, and the chunks may be reused. */
+async function* copied(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) yield Buffer.from(chunk);
 }

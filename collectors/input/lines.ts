@@ -9,6 +9,8 @@ import { Scanner, SPACE } from './scanner.ts';
 export interface LineParser {
   /** Returns what is wrong with the line, if anything. Such a line must add no row: it is counted as lost. */
   line(scan: Scanner, number: number): string | undefined;
+  /** A faster way through the lines from `start` on, while they are plain. Returns their count and bytes. */
+  plainLines?(text: Buffer, start: number): readonly [count: number, bytes: number];
   /** Takes what is certain from a last line that was cut off. The line is counted as lost either way. */
   salvage?(scan: Scanner): void;
   /** A line was lost. In a trace that is a gap here, unless this says where else. */
@@ -84,6 +86,10 @@ class LineSplitter implements Parser {
       if (this.partialLength > 0) this.finishPartial(text.subarray(start, end));
       else this.deliver(text, start, end, end - start);
       start = end + 1;
+      if (this.parser.plainLines === undefined) continue;
+      const [count, bytes] = this.parser.plainLines(text, start);
+      this.lines += count;
+      start += bytes;
     }
     this.extendPartial(text.subarray(start));
   }

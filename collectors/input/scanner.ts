@@ -18,6 +18,14 @@ export const HEX_VALUES = new Int8Array(256).map((_, code) => {
   return Number.isNaN(value) ? -1 : value;
 });
 
+/** For two hexadecimal digits as a little-endian number, their value or -1. */
+export function hexPairValues(): Int16Array {
+  return new Int16Array(65_536).map((_, pair) => {
+    const [first, second] = [HEX_VALUES[pair & 0xff], HEX_VALUES[pair >>> 8]];
+    return first < 0 || second < 0 ? -1 : 16 * first + second;
+  });
+}
+
 export function isDigit(code: number): boolean {
   return code >= 0x30 && code <= 0x39;
 }

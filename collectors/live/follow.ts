@@ -92,7 +92,7 @@ class Follower {
       if (chunk === undefined) return false;
       if (chunk.length > 0) {
         if (file.offset === 0 && isGzip(chunk)) throw new Error('it is gzipped. Use "hvscope ingest" for it');
-        const batches = this.reading.write(Buffer.from(chunk));
+        const batches = this.reading.write(chunk);
         file.advance(chunk.length);
         this.bookmark = file.bookmark();
         yield* batches;

@@ -1,7 +1,7 @@
 import type { Emitter } from '../emitter.ts';
 import { countMatches, type FormatOptions } from '../format.ts';
 import { type LineParser, textFormat } from '../input/lines.ts';
-import { byte, HEX_VALUES, type Scanner } from '../input/scanner.ts';
+import { byte, HEX_VALUES, hexPairValues, type Scanner } from '../input/scanner.ts';
 import { NO_ARRIVAL, type Thread } from './thread.ts';
 import { Tracer, type TracerState } from './tracer.ts';
 
@@ -18,7 +18,8 @@ const STOPPED =
   /^(?:Stopped execution of TB chain before \S+ \[|cpu_io_recompile: rewound execution of TB to )([\da-f]{1,16})/;
 /** The bits of a translation block's flags that limit its count of instructions. */
 const COUNT_MASK = 0x1ff;
-const [SLASH, BRACKET, SPACE] = [...'/] '].map(byte);
+const [SLASH, BRACKET, SPACE, NEWLINE] = [...'/] \n'].map(byte);
+const LINE_END = Buffer.from('\0] \n').readInt32LE() >> 8;
 
 export const qemu = textFormat<QemuState>({
   name: 'qemu',
@@ -79,6 +80,17 @@ class QemuParser implements LineParser {
     return undefined;
   }
 
+  /** Lines of one CPU that have no symbol, and so are all as long. */
+  plainLines(text: Buffer, start: number): [number, number] {
+    const { shape } = this;
+    const isPlain =
+      shape !== undefined && shape.addressEnd - shape.addressAt === 16 && text[start + shape.bracketAt + 2] === NEWLINE;
+    if (!isPlain) return [0, 0];
+    const count = readAddresses(shape, new DataView(text.buffer, text.byteOffset + start, text.length - start));
+    this.tracer.addRun(shape.thread, run.subarray(0, 2 * count), this.isSingleStep ? undefined : NO_ARRIVAL);
+    return [count, count * (shape.bracketAt + 3)];
+  }
+
   save(): QemuState {
     return { tracer: this.tracer.save(), isSingleStep: this.isSingleStep, isChained: this.isChained };
   }
@@ -115,7 +127,9 @@ class QemuParser implements LineParser {
       end >= symbolAt - 1 && bytes[at + bracketAt] === BRACKET && (end < symbolAt || bytes[symbolAt - 1] === SPACE);
     if (!fits || bytes[at + addressAt - 1] !== SLASH || bytes[at + addressEnd] !== SLASH) return false;
     for (let i = 0; i < start.length; i++) if (bytes[at + i] !== start[i]) return false;
-    let [high, low, digits] = [0, 0, 0];
+    let high = 0;
+    let low = 0;
+    let digits = 0;
     for (let i = at + addressAt; i < at + addressEnd; i++) {
       const digit = HEX_VALUES[bytes[i]];
       digits |= digit;
@@ -133,4 +147,44 @@ class QemuParser implements LineParser {
       "Each instruction stands for a whole translation block. QEMU's -singlestep or -one-insn-per-tb logs them all.";
     this.out.declare(null, `${this.isSingleStep ? '' : `${blocks} `}tid is QEMU's number for the CPU.`);
   }
+}
+
+const run = new Int32Array(2 * 4096);
+let hexPairs: Int16Array | undefined;
+
+/** Fills `run` with the addresses of as many lines as have this shape, and returns their count. */
+function readAddresses({ start, addressAt, bracketAt }: Shape, view: DataView): number {
+  hexPairs ??= hexPairValues();
+  const pairs = hexPairs;
+  const stride = bracketAt + 3;
+  // The last eight bytes of `Trace 0: ` hold the CPU.
+  const cpuAt = start.length - 8;
+  const firstWord = start.readInt32LE(cpuAt) | 0;
+  const secondWord = start.readInt32LE(cpuAt + 4) | 0;
+  const limit = Math.min(Math.floor(view.byteLength / stride), run.length / 2);
+  let count = 0;
+  for (let at = 0, high = 0, lastFirst = 0, lastSecond = 0; count < limit; count++, at += stride) {
+    if (view.getInt32(at + cpuAt, true) !== firstWord || view.getInt32(at + cpuAt + 4, true) !== secondWord) break;
+    if (view.getInt32(at + bracketAt - 1, true) >> 8 !== LINE_END || view.getUint8(at + addressAt - 1) !== SLASH) break;
+    const first = view.getInt32(at + addressAt, true);
+    const second = view.getInt32(at + addressAt + 4, true);
+    // The high word seldom changes.
+    if (count === 0 || first !== lastFirst || second !== lastSecond) {
+      if ((hexValue(pairs, first) | hexValue(pairs, second)) < 0) break;
+      high = (hexValue(pairs, first) << 16) | hexValue(pairs, second);
+      lastFirst = first;
+      lastSecond = second;
+    }
+    const third = hexValue(pairs, view.getInt32(at + addressAt + 8, true));
+    const fourth = hexValue(pairs, view.getInt32(at + addressAt + 12, true));
+    if ((third | fourth) < 0) break;
+    run[2 * count] = (third << 16) | fourth;
+    run[2 * count + 1] = high;
+  }
+  return count;
+}
+
+/** Of four digits. It is negative if any is none. */
+function hexValue(pairs: Int16Array, digits: number): number {
+  return (pairs[digits & 0xffff] << 8) | pairs[digits >>> 16];
 }

@@ -67,6 +67,19 @@ export class Thread {
     return row;
   }
 
+  /** Adds steps of which only the addresses are known, between two that `add` gets. */
+  addBlank(seq: number, words: Int32Array): void {
+    const { state, rows } = this;
+    const count = words.length / 2;
+    const row = rows.addMany(seq, count);
+    rows.columns.position.setCounting(row, count, state.position);
+    rows.columns.address.setMany(row, words);
+    if (state.pid !== undefined) rows.columns.pid.fill(row, count, state.pid);
+    if (state.tid !== undefined) rows.columns.tid.fill(row, count, state.tid);
+    state.position += count;
+    [state.low, state.high] = words.subarray(-2);
+  }
+
   /** Takes back the step that was added last, unless it has been emitted. */
   retract(): boolean {
     if (this.rows.rows === 0) return false;

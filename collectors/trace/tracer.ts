@@ -61,6 +61,21 @@ export class Tracer implements Gatherer {
     return thread.add(this.seq++, high | 0, low | 0, facts, arrival);
   }
 
+  /** The same for many, whose addresses are pairs of words, low first. */
+  addRun(thread: Thread, words: Int32Array, arrival: number | undefined): void {
+    for (let at = 0; at < words.length; ) {
+      // All but the first and the last of a stretch need no looking into, unless code is known.
+      this.add(thread, words[at + 1], words[at], undefined, arrival);
+      at += 2;
+      const count = thread.code.isBlank ? Math.min((words.length - at) / 2, this.window - this.rows) - 1 : 0;
+      if (count <= 0) continue;
+      thread.addBlank(this.seq, words.subarray(at, at + 2 * count));
+      this.seq += count;
+      this.rows += count;
+      at += 2 * count;
+    }
+  }
+
   /** Takes back the last step of a thread that is at this address. Returns whether it could. */
   retract(high: number, low: number): boolean {
     const isThere = ({ state }: Thread): boolean => state.high === (high | 0) && state.low === (low | 0);

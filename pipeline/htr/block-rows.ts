@@ -54,13 +54,30 @@ export function blockRows(window: Window): Batch[] {
 function idsOf({ batch, start, end }: Window, addresses: PairIndex): Int32Array {
   const { address, after_gap } = batch.columns;
   const words = new Int32Array(address.data.buffer, address.data.byteOffset, 2 * batch.rows);
-  const ids = new Int32Array((after_gap ? 2 : 1) * (end - start));
+  const ids = numberAddresses(words.subarray(2 * start, 2 * end), addresses);
+  if (after_gap === undefined) return ids;
+  const withGaps = new Int32Array(2 * ids.length);
   let count = 0;
-  for (let row = start; row < end; row++) {
-    if (after_gap?.get(row)) ids[count++] = GAP;
-    ids[count++] = addresses.add(words[2 * row + 1], words[2 * row]);
+  for (let i = 0; i < ids.length; i++) {
+    if (after_gap.get(start + i)) withGaps[count++] = GAP;
+    withGaps[count++] = ids[i];
   }
-  return ids.subarray(0, count);
+  return withGaps.subarray(0, count);
+}
+
+function numberAddresses(words: Int32Array, addresses: PairIndex): Int32Array {
+  const ids = new Int32Array(words.length / 2);
+  let known = addresses.words;
+  // Code mostly runs on in the order in which it first ran, which saves looking it up.
+  for (let i = 0, id = 0, size = 0; i < ids.length; i++, id++) {
+    if (id >= size || known[2 * id] !== words[2 * i] || known[2 * id + 1] !== words[2 * i + 1]) {
+      id = addresses.add(words[2 * i + 1], words[2 * i]);
+      known = addresses.words;
+      size = addresses.size;
+    }
+    ids[i] = id;
+  }
+  return ids;
 }
 
 function executionsOf({ blocks, units }: Grammar): Float64Array {

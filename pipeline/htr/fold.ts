@@ -1,6 +1,6 @@
 import type { PairIndex } from '../../schemas/pair-index.ts';
 import type { Grammar } from './grammar.ts';
-import { foldLoops } from './loops.ts';
+import { foldLoops, KnownBlocks } from './loops.ts';
 import { joinPairs, mergePairs } from './sequences.ts';
 import { mergeSuperBlocks } from './super-blocks.ts';
 
@@ -9,9 +9,9 @@ const LEAST_GAIN = 1 / 1024;
 
 /** Runs the passes over one window. `ids` are numbers in `addresses`, or GAP. */
 export function fold(ids: Int32Array, addresses: PairIndex): Grammar {
-  const loops = new Map<string, number>();
-  const withLoops = (grammar: Grammar): Grammar => repeat(grammar, (last) => foldLoops(last, loops));
-  return joinPairs(repeat(withLoops(mergeSuperBlocks(ids, addresses)), (last) => withLoops(mergePairs(last))));
+  const loops = new KnownBlocks();
+  const withLoops = repeat(mergeSuperBlocks(ids, addresses), (last) => foldLoops(last, loops));
+  return joinPairs(repeat(withLoops, (last) => foldLoops(mergePairs(last), loops)));
 }
 
 function repeat(first: Grammar, pass: (grammar: Grammar) => Grammar): Grammar {

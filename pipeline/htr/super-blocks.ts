@@ -32,25 +32,44 @@ export function mergeSuperBlocks(ids: Int32Array, addresses: PairIndex): Grammar
   const blocks: Block[] = [];
   // Within a block each instruction has one successor, so its first and its length settle its content.
   const known = new PairIndex();
+  /** By first instruction, the block that a junction has ended. */
+  const whole = new Int32Array(addresses.size).fill(NONE);
+  const lengths = new Int32Array(addresses.size);
   const units = new Int32Array(ids.length);
   let count = 0;
-  for (let start = 0, end = 1; start < ids.length; start = end++) {
-    if (ids[start] === GAP) {
+  for (let start = 0, limit = -1; start < ids.length; ) {
+    const first = ids[start];
+    if (first === GAP) {
       units[count++] = GAP;
+      start++;
       continue;
     }
-    while (end < ids.length && ids[end] !== GAP && tails[ids[end - 1]] === 0 && heads[ids[end]] === 0) end++;
-    const block = known.add(end - start, ids[start]);
+    if (limit < start) limit = nextGap(ids, start);
+    if (whole[first] !== NONE && start + lengths[first] <= limit) {
+      units[count++] = whole[first];
+      start += lengths[first];
+      continue;
+    }
+    let end = start + 1;
+    while (end < limit && tails[ids[end - 1]] === 0 && heads[ids[end]] === 0) end++;
+    const block = known.add(end - start, first);
     if (block === blocks.length) blocks.push({ parts: ids.subarray(start, end), isSuper: true, trips: 1 });
+    if (end < limit) [whole[first], lengths[first]] = [block, end - start];
     units[count++] = block;
+    start = end;
   }
   return { blocks, units: units.subarray(0, count) };
 }
 
+function nextGap(ids: Int32Array, from: number): number {
+  const at = ids.indexOf(GAP, from);
+  return at < 0 ? ids.length : at;
+}
+
 /** A loop that the window never enters or leaves has no junction. It is cut at its lowest address, as any window would. */
 function breakCycles(ids: Int32Array, addresses: PairIndex, { heads, tails }: Junctions): void {
-  for (let start = 0; start < ids.length; start++) {
-    if (ids[start] === GAP || (start > 0 && ids[start - 1] !== GAP)) continue;
+  for (let start = 0; start < ids.length; start = nextGap(ids, start) + 1) {
+    if (ids[start] === GAP) continue;
     let end = start + 1;
     const goesOn = (): boolean => end < ids.length && ids[end] !== GAP && tails[ids[end - 1]] + heads[ids[end]] === 0;
     while (goesOn() && ids[end] !== ids[start]) end++;

@@ -1,5 +1,6 @@
 import type { Batch } from '../../schemas/batch.ts';
 import { BatchBuilder, type Builders } from '../../schemas/batch-builder.ts';
+import type { NumberArray } from '../../schemas/column.ts';
 import type { Table } from '../../schemas/table.ts';
 import type { htrUnits, steps } from '../../schemas/tables/traces.ts';
 
@@ -15,20 +16,23 @@ export interface Window {
 
 export function windowsOf(batch: Batch<typeof steps>): Window[] {
   const { pid, tid, position } = batch.columns;
-  const [pids, tids] = [pid?.values, tid?.values];
+  const positions = new Int32Array(position.data.buffer, position.data.byteOffset, 2 * batch.rows);
   const windows: Window[] = [];
-  for (let start = 0, end = 1; start < batch.rows; start = end++) {
-    const first = position.number(start) - start;
-    while (
-      end < batch.rows &&
-      position.number(end) === first + end &&
-      pids?.[end] === pids?.[start] &&
-      tids?.[end] === tids?.[start]
-    )
-      end++;
+  for (let start = 0, end = 0; start < batch.rows; start = end) {
+    for (end++; end < batch.rows && ((positions[2 * end] - positions[2 * end - 2]) | 0) === 1; ) end++;
+    for (const ids of [pid, tid]) if (ids) end = endOfRun(ids.values, start, end);
     windows.push({ batch, start, end });
   }
   return windows;
+}
+
+function endOfRun(values: NumberArray, start: number, limit: number): number {
+  const bytes = (from: number, to: number): Uint8Array =>
+    new Uint8Array(values.buffer, values.byteOffset + 4 * from, 4 * (to - from));
+  if (Buffer.compare(bytes(start, limit - 1), bytes(start + 1, limit)) === 0) return limit;
+  let end = start + 1;
+  while (end < limit && values[end] === values[start]) end++;
+  return end;
 }
 
 /** Rows that describe a window. Their `seq` follows from those of its steps, so nothing need be remembered across a restart. */

@@ -50,6 +50,20 @@ describe.each(FORMATS.flatMap(({ name, namesFiles }) => (namesFiles ? [] : name)
     await fc.assert(property, { numRuns: 30 });
   });
 
+  test('keeps nothing of a chunk, which may be overwritten', async () => {
+    function* scribbled(chunks) {
+      for (const chunk of chunks.map((each) => Buffer.from(each))) {
+        yield chunk;
+        chunk.fill(0x2a);
+      }
+    }
+    const whole = await read([untidy], { format });
+    const property = fc.asyncProperty(cutsOf(untidy), async (chunks) => {
+      expect(await read(scribbled(chunks), { format })).toEqual(whole);
+    });
+    await fc.assert(property, { numRuns: 10 });
+  });
+
   test('gives the same rows if it is saved and restored after every chunk', async () => {
     const whole = await read([untidy], { format });
     const setup = { name: 'stream', location: 'stream', options: readOptions.parse({ format }), live: true };

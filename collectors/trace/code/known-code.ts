@@ -59,6 +59,10 @@ export class KnownCode {
     return this.sites.length;
   }
 
+  get isBlank(): boolean {
+    return this.sites.length === 0 && this.images.length === 0;
+  }
+
   has(high: number, low: number): boolean {
     return this.addresses.find(high, low) >= 0;
   }
