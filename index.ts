@@ -8,6 +8,7 @@ export { type RecordOptions, record } from './collectors/record/record.ts';
 // Operators.
 export { failOnAbort } from './pipeline/fail-on-abort.ts';
 export { htr } from './pipeline/htr/operator.ts';
+export { accessRates } from './pipeline/rates/operator.ts';
 export { type TemperatureOptions, temperature } from './pipeline/temperature.ts';
 
 // SQL over a capture.

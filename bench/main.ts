@@ -2,9 +2,11 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { benchDaemon } from './daemon.ts';
+import { benchDamon } from './damon.ts';
 import { benchHyperdbg } from './hyperdbg.ts';
 import { benchIngest } from './ingest.ts';
 import { benchIrpmon } from './irpmon.ts';
+import { benchPlacement } from './placement.ts';
 import { benchRoutes } from './routes.ts';
 import { benchSoak } from './soak.ts';
 import { benchTrace } from './trace.ts';
@@ -16,11 +18,13 @@ const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   hyperdbg: benchHyperdbg,
   irpmon: benchIrpmon,
   trace: benchTrace,
+  placement: benchPlacement,
+  damon: benchDamon,
   routes: benchRoutes,
   soak: benchSoak,
 };
 /** The routes need Wine, and the soak takes 20 minutes. */
-const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg', 'irpmon', 'trace'];
+const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg', 'irpmon', 'trace', 'placement', 'damon'];
 
 const named = process.argv.slice(2);
 if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {

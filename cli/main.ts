@@ -16,6 +16,7 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: D
   sql: ['query a capture', () => import('./commands/sql.ts')],
   export: ['write a capture to a file, pipe or socket', () => import('./commands/export.ts')],
   htr: ['summarise or export an instruction trace', () => import('./commands/htr.ts')],
+  tier: ['choose the pages for fast memory', () => import('./commands/tier.ts')],
   hyperdbg: ['write commands for HyperDbg', () => import('./commands/hyperdbg.ts')],
   irpmon: ["hook drivers and log their requests, with irpmonc's flags", () => import('./commands/irpmon.ts')],
   doctor: ['say what this machine lacks for each source', () => import('./commands/doctor.ts')],

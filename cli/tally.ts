@@ -1,6 +1,6 @@
 import type { Batch } from '../schemas/batch.ts';
 import { printable, shellWord } from '../schemas/quoting.ts';
-import { losses } from '../schemas/tables/provenance.ts';
+import { losses, sources } from '../schemas/tables/provenance.ts';
 import { steps, TRACE_TABLES } from '../schemas/tables/traces.ts';
 import { TABLES } from '../schemas/tables.ts';
 import { counted, tell } from './terminal.ts';
@@ -15,6 +15,10 @@ export class Tally {
   /** `place` is the file that the batch came from. */
   note(batch: Batch, place: string): void {
     if (batch.is(steps) && !batch.source.mayRepeat) this.instructions += batch.rows;
+    // Only a note that names a flag is worth breaking in for.
+    const advice =
+      batch.is(sources) && !batch.source.mayRepeat && /[^.]* --\w.*/.exec(batch.columns.note?.get(0) ?? '');
+    if (advice) tell(printable(`${place}: ${advice[0].trim()}`));
     if (!batch.is(losses)) return;
     const { line, reason, detail } = batch.columns;
     for (let row = 0; row < Math.min(batch.rows, LOSSES_SHOWN - this.gaps); row++) {
@@ -46,6 +50,7 @@ export class Tally {
     if (rows.syscalls) tell(`Try: ${sql('from syscall_summary limit 10')}`);
     if (rows.irps) tell(`Try: ${sql('from irp_summary limit 10')}`);
     if (rows.cpu_events) tell(`Try: ${sql('select kind, name, count(*) from cpu_events group by all')}`);
+    if (rows.page_regions) tell(`Try: ${sql('from working_set_percentiles')}`);
     if (rows.htr_units) tell(`Try: hvscope htr ${shellWord(capture)}`);
     if (rows.page_samples) tell(`Try: ${sql('from hot_pages limit 10')}`);
   }

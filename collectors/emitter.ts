@@ -53,7 +53,7 @@ export class Emitter {
   constructor(info: SourceInfo, saved?: EmitterState) {
     this.info = info;
     const id = saved?.id ?? `${printable(info.name)}#${randomBytes(6).toString('hex')}`;
-    this.source = { id, flow: info.flow ?? new Flow() };
+    this.source = { id, flow: info.flow ?? new Flow(), format: info.format };
     this.declared = saved?.declared ?? false;
     this.resumedSeq = saved?.nextSeq ?? {};
   }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { sizeOption, textOrNumber } from '../schemas/options.ts';
+import { durationOption, sizeOption, textOrNumber } from '../schemas/options.ts';
 import { MiB, NANOS_PER_SECOND } from '../schemas/quantities.ts';
 import type { Emitter } from './emitter.ts';
 
@@ -39,6 +39,9 @@ export const formatOptions = z.object({
     .max(2 ** 24)
     .default(2 ** 20)
     .describe('how many instructions are summarised in one piece'),
+  vendor: z.enum(['intel', 'amd']).optional().describe("whose bits KVM's faults have, where no kvm_exit line tells"),
+  damonSample: durationOption.optional().describe("DAMON's sampling interval, which its tracepoint does not tell"),
+  damonInterval: durationOption.optional().describe('its aggregation interval'),
   maxLine: sizeOption(256 * MiB)
     .prefault('16MiB')
     .describe('longer lines are skipped and counted as lost'),

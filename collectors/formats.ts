@@ -1,3 +1,5 @@
+import { damoRecord } from './damon/record.ts';
+import { damonTracepoint } from './damon/tracepoint.ts';
 import { eptAddresses, eptFrames } from './ept/printed.ts';
 import { eptRaw } from './ept/raw.ts';
 import type { Format } from './format.ts';
@@ -6,6 +8,8 @@ import { irpmonBinary } from './irpmon/binary.ts';
 import { irpmonJson } from './irpmon/json.ts';
 import { irpmonText } from './irpmon/text.ts';
 import { jsonl } from './jsonl/format.ts';
+import { kvmFaults } from './kernel/kvm.ts';
+import { perfAddresses } from './kernel/perf-addresses.ts';
 import { lackey } from './lackey.ts';
 import { strace } from './strace/format.ts';
 import { addresses } from './trace/addresses.ts';
@@ -31,6 +35,10 @@ export const FORMATS: readonly Format[] = [
   lldbJson,
   lldbSteps,
   addresses,
+  kvmFaults,
+  perfAddresses,
+  damonTracepoint,
+  damoRecord,
   eptRaw,
   eptFrames,
   eptAddresses,

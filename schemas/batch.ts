@@ -7,6 +7,8 @@ export interface Source {
   /** The value of the `source` column. */
   readonly id: string;
   readonly flow: Flow;
+  /** As in `sources`, for rows that come straight from their collector. */
+  readonly format?: string;
   /** Set where rows may arrive twice, as those from another hvscope do. A capture then keeps only the first. */
   readonly mayRepeat?: boolean;
 }

@@ -3,8 +3,11 @@ import { cpuEvents } from './tables/cpu.ts';
 import { irpRecords, irps } from './tables/irps.ts';
 import {
   memorySlots,
+  pageMoves,
+  pageRegions,
   pageSamples,
   pageTemperature,
+  regionRates,
   regionTemperature,
   samplerSettings,
   temperatureSettings,
@@ -30,6 +33,9 @@ export const TABLES: readonly Table[] = [
   pageTemperature,
   regionTemperature,
   workingSet,
+  regionRates,
+  pageRegions,
+  pageMoves,
 ];
 
 export function findTable(name: string): Table | undefined {

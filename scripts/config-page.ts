@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { namesOf, queueOptions, routingOptions, settingsSchema } from '../cli/config/schema.ts';
+import { namesOf, ownOptions, queueOptions, routingOptions, settingsSchema } from '../cli/config/schema.ts';
 import { METRICS } from '../cli/daemon/health.ts';
 import { commonKeys, OWN_KEYS } from '../collectors/hyperdbg/arming/events.ts';
 import type { SourceType } from '../collectors/live/source.ts';
@@ -58,7 +58,8 @@ ${markdownTable(['name', 'labels', 'holds'], metrics)}
 }
 
 /** The types that build on the plain formats list only what they add. */
-function sourceKeys({ options }: SourceType): string {
+function sourceKeys(type: SourceType): string {
+  const options = ownOptions(type);
   const [{ options: plain }] = SOURCE_TYPES;
   if (options === plain || !('follow' in options.shape)) return keys(options);
   const added = Object.entries(options.shape).filter(([key, field]) => field !== plain.shape[key]);

@@ -5,6 +5,7 @@ import { readOptions } from '../../collectors/input/reading.ts';
 import { type ReadOptions, readFile, readStream } from '../../collectors/read.ts';
 import { failOnAbort } from '../../pipeline/fail-on-abort.ts';
 import { htr } from '../../pipeline/htr/operator.ts';
+import { accessRates } from '../../pipeline/rates/operator.ts';
 import { type TemperatureOptions, temperature, temperatureOptions } from '../../pipeline/temperature.ts';
 import { openCapture } from '../../query/capture.ts';
 import type { Batch } from '../../schemas/batch.ts';
@@ -45,6 +46,7 @@ async function ingest(patterns: string[], flags: Flags): Promise<void> {
     return lastValueFrom(
       concat(...files.map(read)).pipe(
         temperature({ ...flags, except: ({ id }) => measured.has(id) }),
+        accessRates(),
         htr(),
         failOnAbort(signal),
         toCapture(flags.output),

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { eptSource } from '../../collectors/ept/source.ts';
 import { listenOptions } from '../../collectors/live/listener.ts';
 import type { SourceType } from '../../collectors/live/source.ts';
 import { temperatureOptions } from '../../pipeline/temperature.ts';
@@ -10,6 +11,7 @@ import { TABLES } from '../../schemas/tables.ts';
 import { OUTPUT_NAME } from '../../sinks/capture/cursor.ts';
 import type { OutputType } from '../../sinks/outputs/output.ts';
 import { retentionOption } from '../../sinks/upkeep/retention.ts';
+import { placementOptions } from '../daemon/placement/options.ts';
 
 export const componentName = z
   .string()
@@ -32,8 +34,18 @@ export const queueOptions = z.object({
   queue: sizeOption().prefault('4MiB').describe('how much may wait in memory to be stored'),
 });
 
-export function sourceSchema({ options, relays }: SourceType): z.ZodObject {
-  return z.strictObject({ ...options.shape, ...queueOptions.shape, ...(relays ? {} : temperatureOptions.shape) });
+export function sourceSchema(type: SourceType): z.ZodObject {
+  const { relays } = type;
+  return z.strictObject({
+    ...ownOptions(type).shape,
+    ...queueOptions.shape,
+    ...(relays ? {} : temperatureOptions.shape),
+  });
+}
+
+/** Placement takes a query, which a collector cannot make, so its keys are added here. */
+export function ownOptions(type: SourceType): z.ZodObject {
+  return type === eptSource ? type.options.extend({ placement: placementOptions.optional() }) : type.options;
 }
 
 export function namesOf({ options }: SourceType): string[] {

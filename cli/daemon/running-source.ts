@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { BehaviorSubject, type Observable, tap } from 'rxjs';
+import { BehaviorSubject, identity, type Observable, tap } from 'rxjs';
+import { eptSource } from '../../collectors/ept/source.ts';
 import type { SourceContext } from '../../collectors/live/source.ts';
 import { htr } from '../../pipeline/htr/operator.ts';
+import { accessRates } from '../../pipeline/rates/operator.ts';
 import { measure } from '../../pipeline/temperature.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { explain } from '../../schemas/errors.ts';
@@ -13,6 +15,8 @@ import type { SourceConfig } from '../config/load.ts';
 import { Counters, type Status } from './counters.ts';
 import { Gaps } from './gaps.ts';
 import type { Log } from './log.ts';
+import type { PlacementOptions } from './placement/options.ts';
+import { withPlacement } from './placement/placer.ts';
 import { isRelayed, resumeHeat } from './resumed-heat.ts';
 
 /** Keeps one source going: it is started again whenever it fails. */
@@ -91,13 +95,7 @@ export class RunningSource {
       flow: this.flow,
       stop: this.stopping.signal,
       onProgress: writer.track,
-      store: (batches, resumed) =>
-        writer.consume(
-          this.withHeat(batches, resumed).pipe(
-            tap((batch) => this.count(batch)),
-            htr(),
-          ),
-        ),
+      store: (batches, resumed) => writer.consume(this.summarised(batches, resumed)),
       stored: () => writer.stored(),
       // The one on the disk must first catch up with the rows of an earlier run.
       checkpoint: (key) => writer.stored().then(() => writer.tail.checkpoints.get(key)?.state),
@@ -112,6 +110,20 @@ export class RunningSource {
       },
       warn: (message) => log.problem('warn', { source: name }, message),
     };
+  }
+
+  private summarised(batches: Observable<Batch>, resumed: string | undefined): Observable<Batch> {
+    const placement = withPlacement({
+      capture: this.writer.store.layout.root,
+      options: () => this.config.options.placement as PlacementOptions | undefined,
+      warn: (message) => this.log.problem('warn', { source: this.config.name }, message),
+    });
+    return this.withHeat(batches, resumed).pipe(
+      accessRates(),
+      this.config.type === eptSource ? placement : identity,
+      tap((batch) => this.count(batch)),
+      htr(),
+    );
   }
 
   private withHeat(batches: Observable<Batch>, resumed: string | undefined): Observable<Batch> {

@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
+import { constants, createUnzip, inflateSync } from 'node:zlib';
 import { HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { KiB } from '../../schemas/quantities.ts';
 
@@ -8,6 +8,7 @@ export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 /** The most that is parsed at a time, which bounds the size of a batch and the time for which the thread is held. */
 export const CHUNK_BYTES = 256 * KiB;
+const ZLIB_TRIAL_BYTES = 512;
 
 /**
  * A regular file's bytes, each chunk valid only until the next. A fresh buffer for each, and the trip to another
@@ -24,12 +25,12 @@ export function* fileChunks(path: string): Generator<Uint8Array> {
   }
 }
 
-/** The bytes of an input in pieces of bounded size, unpacked if they are gzip. */
+/** The bytes of an input in pieces of bounded size, unpacked if they are gzip or damo's zlib. */
 export async function* unpacked(chunks: Chunks, location: string): AsyncGenerator<Buffer> {
   const pieces = bounded(chunks);
   try {
     let start: Buffer = Buffer.alloc(0);
-    while (start.length < 4) {
+    while (start.length < (hasZlibHeader(start) ? ZLIB_TRIAL_BYTES : 4)) {
       const next = await pieces.next();
       if (next.done) break;
       start = Buffer.concat([start, next.value]);
@@ -38,7 +39,7 @@ export async function* unpacked(chunks: Chunks, location: string): AsyncGenerato
       yield start;
       yield* pieces;
     })();
-    yield* isGzip(start) ? gunzipped(all, location) : all;
+    yield* isGzip(start) || isPackedJson(start) ? gunzipped(all, location) : all;
   } finally {
     void pieces.return(undefined);
   }
@@ -47,6 +48,28 @@ export async function* unpacked(chunks: Chunks, location: string): AsyncGenerato
 /** The reserved flag bits count too: in a raw EPT sample that happens to begin the same way, one is always set. */
 export function isGzip(start: Buffer): boolean {
   return start[0] === 0x1f && start[1] === 0x8b && start[2] === 8 && start[3] < 0x20;
+}
+
+function hasZlibHeader([first, second]: Buffer): boolean {
+  return first === 0x78 && [0x01, 0x5e, 0x9c, 0xda].includes(second);
+}
+
+/** Two bytes may begin anything, so what they would unpack to must begin a JSON array. */
+function isPackedJson(start: Buffer): boolean {
+  try {
+    return (
+      hasZlibHeader(start) &&
+      /^\[\s*\{/.test(
+        inflateSync(start.subarray(0, ZLIB_TRIAL_BYTES), { finishFlush: constants.Z_SYNC_FLUSH }).toString(
+          'latin1',
+          0,
+          64,
+        ),
+      )
+    );
+  } catch {
+    return false;
+  }
 }
 
 async function* bounded(chunks: Chunks): AsyncGenerator<Buffer> {
@@ -58,7 +81,7 @@ async function* bounded(chunks: Chunks): AsyncGenerator<Buffer> {
 }
 
 async function* gunzipped(packed: AsyncIterable<Buffer>, location: string): AsyncGenerator<Buffer> {
-  const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
+  const gunzip = createUnzip({ chunkSize: CHUNK_BYTES });
   try {
     // An error in either stream ends the iteration, so the callback has nothing to do.
     yield* bounded(pipeline(Readable.from(copied(packed), { objectMode: false }), gunzip, () => {}));
@@ -66,7 +89,7 @@ async function* gunzipped(packed: AsyncIterable<Buffer>, location: string): Asyn
     if (!systemCode(error)?.startsWith('Z_')) throw error;
     throw new HvscopeError(
       'input',
-      `${location}: the gzip data is damaged or cut off near byte ${gunzip.bytesWritten}. To keep what is before that, pipe it through "gzip -dc" into "hvscope ingest -".`,
+      `${location}: the compressed data is damaged or cut off near byte ${gunzip.bytesWritten}. To keep what a gzip file has before that, pipe it through "gzip -dc" into "hvscope ingest -".`,
       { cause: error },
     );
   }

@@ -26,6 +26,11 @@ export function unknownFormat(start: Buffer, location: string, live: boolean): H
     );
   }
   if (start.length === 0) return new HvscopeError('input', `${location}: it is empty, so there is nothing to read.`);
+  if (start.toString('latin1', 0, 8) === 'PERFILE2')
+    return new HvscopeError(
+      'input',
+      `${location}: it is perf's binary format. Pipe "perf script -i FILE" into "hvscope ingest -".`,
+    );
   const width = Math.max(...FORMATS.map(({ name }) => name.length));
   const known = FORMATS.map(({ name, summary }) => `\n  ${name.padEnd(width)}  ${summary}`).join('');
   const advice = ambiguousEptHint(headOf(start, true)) ?? `Name it with --format if it is one of these:${known}`;

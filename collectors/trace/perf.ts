@@ -3,11 +3,11 @@ import type { Emitter } from '../emitter.ts';
 import type { FormatOptions } from '../format.ts';
 import { type LineParser, textFormat } from '../input/lines.ts';
 import type { Scanner } from '../input/scanner.ts';
+import { wordsOf } from '../input/words.ts';
 import type { Facts } from './code/known-code.ts';
 import { type PerfLine, type Place, parsePerfLine } from './perf-line.ts';
 import { NO_ARRIVAL, type Thread } from './thread.ts';
 import { Tracer, type TracerState } from './tracer.ts';
-import { wordsOf } from './words.ts';
 
 type Kind = 'instruction' | 'branch' | 'stack';
 

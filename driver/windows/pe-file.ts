@@ -108,7 +108,10 @@ export class PeFile {
 
   private directory(index: number): Buffer {
     const entry = this.header + 24 + (this.isWide ? 112 : 96) + 8 * index;
-    return this.at(this.bytes.readUInt32LE(entry), this.sections()).subarray(0, this.bytes.readUInt32LE(entry + 4));
+    const size = this.bytes.readUInt32LE(entry + 4);
+    const directory = this.at(this.bytes.readUInt32LE(entry), this.sections());
+    if (directory.length < size) throw new RangeError('it is cut short');
+    return directory.subarray(0, size);
   }
 
   /** Empty for an address that has no bytes in the file. */

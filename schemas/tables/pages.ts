@@ -100,3 +100,50 @@ export const workingSet = defineTable({
     last_seq: required('i64', "The source's last sample in this window."),
   },
 });
+
+export const regionRates = defineTable({
+  name: 'region_rates',
+  kind: 'summary',
+  doc: "The estimated true access rate of a 2 MiB region of kvm-ept-sample's guest. All regions get a row every few seconds.",
+  columns: {
+    ts: required('i64', "When, on the source's clock."),
+    source,
+    seq: required('i64', "Tells apart the source's rows. It has gaps."),
+    region: required('u64', 'The address shifted right by 21 bits.'),
+    rate: required('f64', 'Accesses a second.'),
+    half_life_ns: required('i64', "The half-life of samples that best foretells the pages' shares of their regions."),
+  },
+});
+
+export const pageRegions = defineTable({
+  name: 'page_regions',
+  kind: 'event',
+  doc: 'A DAMON region in a snapshot. `ts` is the end of the snapshot.',
+  columns: {
+    ...eventColumns,
+    space: required('u32', "Counts the source's monitored targets from 0."),
+    target_id: optional('u64', "DAMON's own name for the target."),
+    snapshot: required('i64', "Counts the target's snapshots from 0."),
+    start_addr: required('address', 'The first byte.'),
+    end_addr: required('address', 'The byte after the last.'),
+    accesses: optional('u32', 'How many checks in the snapshot found it accessed.'),
+    age: optional('u32', 'For how many snapshots that has been about the same.'),
+    sample_ns: optional('i64', 'The time from one check to the next.'),
+    interval_ns: optional('i64', 'The time from one snapshot to the next, as DAMON was set.'),
+  },
+});
+
+export const pageMoves = defineTable({
+  name: 'page_moves',
+  kind: 'event',
+  doc: "A move of a guest's page between NUMA nodes, made or not.",
+  columns: {
+    ...eventColumns,
+    page,
+    hva: required('address', 'Its address in the VM process.'),
+    from_node: required('u32', 'Where it was.'),
+    to_node: required('u32', 'Where it was sent.'),
+    heat: required('f64', 'As in `page_heat`.'),
+    outcome: required('text', '`moved`, `dry_run`, or the error, such as `EBUSY`.'),
+  },
+});

@@ -113,6 +113,9 @@ describe.each(FORMATS.flatMap(({ name, namesFiles }) => (namesFiles ? [] : name)
     expect(await read(pieces)).toEqual(await read([sample]));
   });
 
+  // It is one JSON value, and has no lines.
+  if (format === 'damo') return;
+
   test('counts a bad line and one that is too long, with their numbers', async () => {
     const count = sample.toString().split('\n').length;
     const { losses } = await parse(`${sample}rubbish\n${'x'.repeat(2000)}\n${sample}`, { maxLine: '1KiB' });

@@ -25,6 +25,11 @@ const printedKeys = (i) => [
   ['File name', 'é = b'],
 ];
 
+const damoSnapshot = (i) => ({
+  end_time: `${i}00000000`,
+  regions: [{ start: '4,096', end: '8,192', nr_accesses: { samples: i }, age: { aggr_intervals: '2' } }],
+});
+
 /** A clean input of each format, for the contract that all formats share. */
 export const SAMPLES = {
   strace: readFileSync(EXAMPLE_STRACE),
@@ -74,6 +79,20 @@ export const SAMPLES = {
       : 'hvscope-lldb 1 pid=6 tid=7',
   ),
   addresses: lines(50, (i) => `0x40100${i % 7}`),
+  'kvm-faults': lines(
+    40,
+    (i) =>
+      ` CPU é/KVM-35787 [038] ....  2825.9590${10 + i}: ${i % 2 ? `kvm_page_fault: address fd${i}000 error_code 582` : 'kvm_exit: reason EPT_VIOLATION rip 0x40359f info 582 0'}`,
+  ),
+  'perf-addresses': lines(40, (i) => `é 6134/6134 610.1141${10 + i}: page-faults: 2000${i}3008 55ce952e3199`),
+  damon: lines(
+    40,
+    (i) =>
+      `kdamond.0 4452 [000] 82820.9526${10 + i}: damon:damon_aggregated: target_id=${i % 2} nr_regions=4 ${4096 * (i % 8)}-${4096 * (1 + (i % 8))}: ${i % 5} 1`,
+  ),
+  damo: Buffer.from(
+    `${JSON.stringify([{ intervals: { sample_us: '5000', aggr_us: '100000' }, note: 'é\\"{', target_id: 7, snapshots: [1, 2, 3].map(damoSnapshot) }], null, 1)}\n`,
+  ),
   'ept-raw': eptRaw(Array.from({ length: 200 }, (_, i) => [(i * 7919) % 0x40000, 1 + (i % 7)])),
   'ept-frames': lines(50, (i) => `${(0x3bd0b + i * 513).toString(16).padStart(6)}, -w-`),
   'ept-addresses': lines(50, (i) => `${(0x3bd0b123 + i * 0x200000).toString(16)}, --x`),

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 enum { INIT = 1200, SET_PROT, SET_FREQ, GET_MEMSLOTS, DEINIT };
 enum { QUEUE = 65536, FILES = 4, FIRST_FD = 900, MAX_SLOTS = 128 };
@@ -59,6 +60,18 @@ int close(int fd) {
   return 0;
 }
 
+// For a VM in another process than the test: its one slot, and the file of samples that it gives each second.
+static void play_from_environment(struct file *file) {
+  static time_t played_at;
+  const char *hva = getenv("GUEST_HVA"), *pages = getenv("GUEST_PAGES"), *samples = getenv("GUEST_SAMPLES");
+  if (!hva || !pages || !samples) return;
+  slots[0] = (struct slot){0x40000000, strtoull(hva, NULL, 16), atoi(pages)}, slot_count = 1;
+  FILE *in = played_at != time(NULL) && file->length == 0 ? fopen(samples, "rb") : NULL;
+  if (!in) return;
+  file->head = 0, file->length = fread(file->queue, 4, QUEUE - 1, in), played_at = time(NULL);
+  fclose(in);
+}
+
 static int init(struct file *file, int pid) {
   if (file->pid) return fail(EINVAL);
   if (kill(pid, 0) != 0) return fail(ESRCH);
@@ -69,6 +82,7 @@ static int init(struct file *file, int pid) {
   file->pid = pid;
   file->mask = 0x407;
   file->frequency = 0;
+  play_from_environment(file);
   note("init", 0);
   return 0;
 }
@@ -104,6 +118,7 @@ long read(int fd, void *buffer, size_t length) {
   if (!file) return fail(EBADF);
   // The module would write past the end of the buffer.
   if (length % 4 != 0) abort();
+  play_from_environment(file);
   size_t count = 0;
   for (; count < length / 4 && file->length > 0; count++, file->length--) {
     ((uint32_t *)buffer)[count] = file->queue[file->head++ % QUEUE];

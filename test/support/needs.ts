@@ -10,6 +10,7 @@ const PROBES = {
   git: ['git', '--version'],
   libipt: ['gcc', '-include', 'intel-pt.h', '-E', '-x', 'c', '-o', '/dev/null', '/dev/null'],
   lldb: ['lldb-22', '-b', '-o', 'script import lldb'],
+  perf: ['perf', 'version'],
   qemu: ['qemu-x86_64', '--version'],
   mingw: ['x86_64-w64-mingw32-gcc', '--version'],
   mkfifo: ['mkfifo', '--version'],

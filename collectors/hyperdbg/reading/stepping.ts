@@ -1,9 +1,9 @@
 import { Arrival } from '../../../schemas/tables/traces.ts';
 import type { Emitter } from '../../emitter.ts';
 import type { FormatOptions } from '../../format.ts';
+import { wordsOf } from '../../input/words.ts';
 import type { Facts } from '../../trace/code/known-code.ts';
 import { Tracer, type TracerState } from '../../trace/tracer.ts';
-import { wordsOf } from '../../trace/words.ts';
 
 interface Console {
   /** What the lines that follow the last command are. */

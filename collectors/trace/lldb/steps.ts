@@ -4,9 +4,9 @@ import type { Emitter } from '../../emitter.ts';
 import { countMatches, type FormatOptions } from '../../format.ts';
 import { type LineParser, textFormat } from '../../input/lines.ts';
 import type { Scanner } from '../../input/scanner.ts';
+import { wordsOf } from '../../input/words.ts';
 import type { Facts } from '../code/known-code.ts';
 import { Tracer, type TracerState } from '../tracer.ts';
-import { wordsOf } from '../words.ts';
 
 interface StepsState {
   readonly tracer: TracerState;

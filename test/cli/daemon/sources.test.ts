@@ -20,7 +20,7 @@ test('every format is told apart on one port, each connection a source, and the 
   expect(await daemon.stop()).toMatchObject({ code: 0 });
   const formats = (await lab.query('select format from sources')).map(({ format }) => format);
   expect(formats.sort()).toEqual([...Object.keys(SAMPLES), 'strace'].sort());
-  expect(await lab.count('temperature_settings')).toBe(4);
+  expect(await lab.count('temperature_settings')).toBe(6);
   expect(await lab.query('from losses')).toEqual([]);
 });
 

@@ -1,0 +1,37 @@
+import type { BatchBuilder } from '../../schemas/batch-builder.ts';
+import { Access, type pageSamples } from '../../schemas/tables/pages.ts';
+import { wordsOf } from '../input/words.ts';
+import { setAddress } from '../page-address.ts';
+import type { EventLine } from './event-line.ts';
+
+/** Addresses are hexadecimal, without a prefix. */
+export interface Sample {
+  readonly address: string;
+  readonly ip: string | undefined;
+  readonly access: number | undefined;
+  readonly pid: number | undefined;
+  readonly space?: number;
+}
+
+/** From the error code of an x86 page fault, which AMD's nested faults share. */
+export function accessOfFault(hexCode: string): number {
+  const code = Number.parseInt(hexCode.slice(-2), 16);
+  return code & 0x10 ? Access.execute : code & 2 ? Access.write : Access.read;
+}
+
+export function addSample(
+  rows: BatchBuilder<typeof pageSamples>,
+  line: EventLine,
+  { address, ip, access, pid, space }: Sample,
+): void {
+  const { columns } = rows;
+  const row = rows.add();
+  columns.ts.setTime(row, line.seconds, line.nanos);
+  setAddress(columns, row, ...wordsOf(address));
+  if (ip !== undefined) columns.ip.setWords(row, ...wordsOf(ip));
+  if (access !== undefined) columns.access.set(row, access);
+  if (pid !== undefined) columns.pid.set(row, pid);
+  if (space !== undefined) columns.space.set(row, space);
+  if (line.tid !== undefined) columns.tid.set(row, line.tid);
+  if (line.core !== undefined) columns.core.set(row, line.core);
+}

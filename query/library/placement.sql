@@ -1,0 +1,112 @@
+-- Which pages deserve fast memory.
+
+CREATE VIEW _latest_rates AS
+  FROM region_rates QUALIFY ts = max(ts) OVER (PARTITION BY source);
+
+-- A region's samples split its rate. How far they are trusted over an even split follows from how often two of them
+-- are of the same page.
+CREATE VIEW _shared_rates AS
+  WITH
+    memories AS (SELECT source, max(ts) AS moment, any_value(half_life_ns) AS half_life_ns FROM _latest_rates GROUP BY source),
+    pages AS (
+      SELECT source, page, sum(weight) AS weight, sum(weight * weight) AS squares
+      FROM (
+        SELECT source, page, pow(0.5, greatest(moment - ts, 0) / half_life_ns) AS weight
+        FROM page_samples JOIN memories USING (source)
+        WHERE moment - ts < 12.0 * half_life_ns
+      )
+      GROUP BY source, page
+    ),
+    regions AS (
+      SELECT
+        source, page >> 9 AS region, sum(weight) AS total, sum(squares) / total ** 2 AS noise,
+        least((sum(weight * weight) - sum(squares)) / nullif(total ** 2 - sum(squares), 0), 1) AS same_page
+      FROM pages
+      GROUP BY source, region
+    ),
+    trusted AS (
+      SELECT
+        source, region, rate, total,
+        least(greatest(coalesce(signal / (signal + (1 - same_page) * noise), 0), 0.01), 0.99) AS trust
+      FROM (SELECT *, greatest(same_page - 1 / 512, 0) AS signal FROM _latest_rates LEFT JOIN regions USING (source, region))
+    )
+  SELECT
+    trusted.source, region, page, rate * (1 - trust) / 512 AS unsampled_rate, unsampled_rate + rate * trust * weight / total AS rate
+  FROM trusted LEFT JOIN pages ON pages.source = trusted.source AND pages.page >> 9 = region;
+
+-- For kvm-ept-sample, the estimated accesses a second of every page of every region that it has seen, in ranges.
+CREATE VIEW page_rates AS
+  WITH sampled AS MATERIALIZED (
+    SELECT
+      *, coalesce(page + 1, region << 9) AS after,
+      coalesce(lead(page) OVER by_page, (region + 1) << 9) AS next, lag(page) OVER by_page IS NULL AS is_first
+    FROM _shared_rates
+    WINDOW by_page AS (PARTITION BY source, region ORDER BY page)
+  )
+  SELECT source, first_page::UBIGINT AS first_page, pages::BIGINT AS pages, rate
+  FROM (
+    SELECT source, page AS first_page, 1 AS pages, rate FROM sampled WHERE page IS NOT NULL
+    UNION ALL
+    SELECT source, after, next - after, unsampled_rate FROM sampled
+    UNION ALL
+    SELECT source, region << 9, page - (region << 9), unsampled_rate FROM sampled WHERE is_first
+  )
+  WHERE pages > 0;
+
+-- DAMON's regions split and merge, so their accesses are summed between all the bounds that they have had.
+CREATE VIEW _damon_heat AS
+  WITH
+    recent AS MATERIALIZED (
+      SELECT
+        source, space, start_addr >> 12 AS first, end_addr >> 12 AS last,
+        (snapshot = max(snapshot) OVER target)::INT AS is_watched,
+        (coalesce(accesses, 0) * pow(0.5, coalesce(max(ts) OVER target - ts, 0) / 1e10) * 1e6)::BIGINT AS heat
+      FROM page_regions
+      WINDOW target AS (PARTITION BY source, space)
+    ),
+    bounds AS (
+      SELECT source, space, page, sum(heat) AS heat, sum(is_watched) AS is_watched
+      FROM (
+        SELECT source, space, first AS page, heat, is_watched FROM recent WHERE heat + is_watched > 0
+        UNION ALL
+        SELECT source, space, last, -heat, -is_watched FROM recent WHERE heat + is_watched > 0
+      )
+      GROUP BY ALL
+    )
+  SELECT source, space, page AS first_page, (lead(page) OVER upward - page)::BIGINT AS pages, sum(heat) OVER upward / 1e6 AS heat
+  FROM bounds
+  WINDOW upward AS (PARTITION BY source, space ORDER BY page)
+  QUALIFY sum(is_watched) OVER upward > 0;
+
+-- The best estimate of each source, for ranges of pages: `page_rates` for kvm-ept-sample, DAMON's accesses with a
+-- half-life of 10 s, and otherwise temperature. `heat` is that of one page, and compares only within an address space.
+CREATE VIEW page_heat AS
+  SELECT source, NULL::UINTEGER AS pid, NULL::UINTEGER AS space, first_page, pages, rate AS heat FROM page_rates
+  UNION ALL
+  SELECT source, NULL, space, first_page, pages, heat FROM _damon_heat
+  UNION ALL
+  SELECT source, pid, space, page, 1, coalesce(temperature, samples)
+  FROM page_temperature_at(NULL) ANTI JOIN region_rates USING (source);
+
+-- For a fast tier of each percent of the pages in `page_heat`, the share of the heat that it would hold. It is a forecast.
+CREATE VIEW hit_rates AS
+  WITH
+    ranked AS MATERIALIZED (
+      SELECT
+        source, pid, space, heat, dense_rank() OVER (ORDER BY source, pid, space) AS target,
+        sum(pages) OVER hotter - pages AS pages_before, sum(pages * heat) OVER hotter - pages * heat AS heat_before,
+        sum(pages) OVER whole AS all_pages, sum(pages * heat) OVER whole AS all_heat
+      FROM page_heat
+      WINDOW
+        whole AS (PARTITION BY source, pid, space),
+        hotter AS (PARTITION BY source, pid, space ORDER BY heat DESC, first_page ROWS UNBOUNDED PRECEDING)
+    ),
+    sizes AS (
+      SELECT target, percent, all_pages * percent // 100 AS fast_pages
+      FROM (SELECT DISTINCT target, all_pages FROM ranked), range(1, 101) percents(percent)
+    )
+  SELECT
+    source, pid, space, percent, (4096 * fast_pages)::BIGINT AS bytes,
+    (heat_before + (fast_pages - pages_before) * heat) / nullif(all_heat, 0) AS hit_rate
+  FROM sizes ASOF JOIN ranked ON sizes.target = ranked.target AND fast_pages >= pages_before
+  ORDER BY source, pid, space, percent;
