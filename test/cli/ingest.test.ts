@@ -15,7 +15,11 @@ test('files and standard input add up in one capture, which has every table and 
   const { stdout } = await succeed([...HVSCOPE, 'ingest', '-', '-o', capture], { input: readFileSync(EXAMPLE_STRACE) });
   expect(stdout).toBe('');
   expect(await value(capture, 'select count(distinct (source, seq)) from syscalls')).toBe(2n * once);
-  expect(await value(capture, 'select list(format) from sources')).toEqual(['lackey', 'strace', 'strace']);
+  expect(await value(capture, 'select list(format order by format) from sources')).toEqual([
+    'lackey',
+    'strace',
+    'strace',
+  ]);
   expect(await value(capture, 'select list(name) from (show tables)')).toEqual(
     expect.arrayContaining(TABLES.map(({ name }) => name)),
   );

@@ -145,7 +145,13 @@ test('tables, where and format choose what an output gets', async () => {
     '',
   ]);
   const tables = new Set(jsonLines(readFileSync(lab.file('heat.jsonl'))).map(({ table }) => table));
-  expect([...tables]).toEqual(['temperature_settings', 'page_temperature', 'region_temperature', 'working_set']);
+  expect([...tables]).toEqual([
+    'temperature_settings',
+    'page_temperature',
+    'region_temperature',
+    'working_set',
+    'region_rates',
+  ]);
   const pages = RecordBatchReader.from(arrow.received()[0])
     .readAll()
     .flatMap((batch) => [...batch.getChild('page')]);
