@@ -94,12 +94,7 @@ async function latencyAndIdle(folder: string, lines: Lines, perSecond: number): 
   );
 
   await sleep(IDLE_SECONDS * 1000);
-  const before = service.cpuSeconds;
-  await sleep(IDLE_SECONDS * 1000);
-  show(
-    'idle, with a sender and a reader connected',
-    `${((100 * (service.cpuSeconds - before)) / IDLE_SECONDS).toFixed(2)}% of a core`,
-  );
+  show('idle, with a sender and a reader connected', await service.shareOfCore(() => sleep(IDLE_SECONDS * 1000)));
   await service.stop();
   reader.close();
 }

@@ -2,10 +2,10 @@ import { rmSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { sqlString } from '../schemas/quoting.ts';
-import { type Cost, HVSCOPE, inCapture, measure, script, seededRandom, show, typical } from './measure.ts';
+import { eptSamples } from './ept-samples.ts';
+import { type Cost, HVSCOPE, inCapture, measure, script, show, typical } from './measure.ts';
 
 const SAMPLES = 20_000_000;
-const PAGES = 2 ** 20;
 const ROUNDS = 3;
 
 /** Raw EPT samples into a capture with temperatures, beside DuckDB alone doing the same from CSV. */
@@ -15,7 +15,7 @@ export async function benchIngest(folder: string): Promise<void> {
     rmSync(capture, { recursive: true, force: true });
     return measure(HVSCOPE, 'ingest', raw, '-o', capture);
   };
-  await writeFile(raw, samples(SAMPLES));
+  await writeFile(raw, eptSamples(SAMPLES));
   ingest();
   await inCapture(
     capture,
@@ -26,7 +26,7 @@ export async function benchIngest(folder: string): Promise<void> {
   const rounds = Array.from({ length: ROUNDS }, () => [ingest(), peer('windows'), peer('final')]);
   const [ours, windows, final] = [0, 1, 2].map((column) => typical(rounds.map((round) => round[column])));
   const pages = await checkAgreement(capture, folder);
-  await writeFile(raw, samples(10 * SAMPLES));
+  await writeFile(raw, eptSamples(10 * SAMPLES));
   const tenfold = ingest();
 
   const figures = ({ seconds, megabytes }: Cost): string => `${seconds.toFixed(1)} s, ${megabytes.toFixed(0)} MB`;
@@ -38,18 +38,6 @@ export async function benchIngest(folder: string): Promise<void> {
     'hvscope, ten times the samples',
     `${figures(tenfold)}, ${(tenfold.megabytes / ours.megabytes).toFixed(2)} times the memory`,
   );
-}
-
-/** Made-up samples, the same in every run: half are spread evenly, and half crowd into a few hot pages. */
-function* samples(count: number): Generator<Uint32Array> {
-  const random = seededRandom();
-  for (let done = 0; done < count; done += 1e6) {
-    yield new Uint32Array(1e6).map((_, i) => {
-      const rank = Math.floor(i % 2 ? random() * PAGES : PAGES ** random());
-      const frame = Math.imul(rank, 0x9e37_79b1) & (PAGES - 1);
-      return frame + 2 ** 29 * (random() < 0.7 ? 2 : 4);
-    });
-  }
 }
 
 /** Throws unless both sides computed the same, and returns the number of pages. */

@@ -6,6 +6,7 @@ import { benchDamon } from './damon.ts';
 import { benchHyperdbg } from './hyperdbg.ts';
 import { benchIngest } from './ingest.ts';
 import { benchIrpmon } from './irpmon.ts';
+import { benchKafka } from './kafka.ts';
 import { benchPlacement } from './placement.ts';
 import { benchRoutes } from './routes.ts';
 import { benchSoak } from './soak.ts';
@@ -20,11 +21,12 @@ const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   trace: benchTrace,
   placement: benchPlacement,
   damon: benchDamon,
+  kafka: benchKafka,
   routes: benchRoutes,
   soak: benchSoak,
 };
 /** The routes need Wine, and the soak takes 20 minutes. */
-const BY_DEFAULT = ['ingest', 'daemon', 'hyperdbg', 'irpmon', 'trace', 'placement', 'damon'];
+const BY_DEFAULT = Object.keys(BENCHMARKS).filter((name) => name !== 'routes' && name !== 'soak');
 
 const named = process.argv.slice(2);
 if (named.some((name) => !Object.hasOwn(BENCHMARKS, name))) {

@@ -7,6 +7,7 @@ export const HVSCOPE = script('../cli/main.js');
 
 export interface Cost {
   readonly seconds: number;
+  readonly cpuSeconds: number;
   /** Peak resident memory, in millions of bytes. */
   readonly megabytes: number;
 }
@@ -18,12 +19,14 @@ export function script(relative: string): string {
 /** Runs a Node program from start to exit. */
 export function measure(...args: string[]): Cost {
   const started = performance.now();
-  const hook = new URL('report-memory.js', import.meta.url).href;
+  const hook = new URL('report-usage.js', import.meta.url).href;
   const { status, stderr, output } = spawnSync(process.execPath, ['--import', hook, ...args], {
     stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
   });
   if (status !== 0) throw new Error(`${args.join(' ')} failed:\n${stderr}`);
-  return { seconds: (performance.now() - started) / 1000, megabytes: Number(output[3]) / 1e6 };
+  const seconds = (performance.now() - started) / 1000;
+  const { maxRSS, userCPUTime, systemCPUTime }: NodeJS.ResourceUsage = JSON.parse(String(output[3]));
+  return { seconds, cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, megabytes: (maxRSS * 1024) / 1e6 };
 }
 
 /** Runs hvscope and a peer by turns, with a new capture each time, and returns the typical cost of each. */
@@ -52,10 +55,18 @@ export function seededRandom(): () => number {
   };
 }
 
-/** The median time, and the highest memory. */
+/** The median times, and the highest memory. */
 export function typical(costs: readonly Cost[]): Cost {
-  const times = costs.map(({ seconds }) => seconds);
-  return { seconds: percentile(times, 0.5), megabytes: Math.max(...costs.map(({ megabytes }) => megabytes)) };
+  const median = (key: keyof Cost): number =>
+    percentile(
+      costs.map((cost) => cost[key]),
+      0.5,
+    );
+  return {
+    seconds: median('seconds'),
+    cpuSeconds: median('cpuSeconds'),
+    megabytes: Math.max(...costs.map(({ megabytes }) => megabytes)),
+  };
 }
 
 export async function inCapture(path: string, sql: string): Promise<Record<string, unknown>[]> {

@@ -37,6 +37,12 @@ export class Service {
     return (Number(user) + Number(system)) / 100;
   }
 
+  async shareOfCore(during: () => Promise<unknown>): Promise<string> {
+    const [before, began] = [this.cpuSeconds, performance.now()];
+    await during();
+    return `${((1e5 * (this.cpuSeconds - before)) / (performance.now() - began)).toFixed(2)}% of a core`;
+  }
+
   /** Sends lines at a steady rate, round and round. `onSent` is told how many are due so far, as they fall due. */
   async feed(
     { bytes, starts }: Lines,
@@ -76,11 +82,15 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
-export async function startHvscope(folder: string, outputs: object, retain?: string): Promise<Service> {
+export async function startHvscope(
+  folder: string,
+  outputs: object,
+  { retain, sources }: { retain?: string; sources?: object } = {},
+): Promise<Service> {
   const port = await freePort();
   const config = {
     capture: { path: 'capture', retain },
-    sources: { in: { type: 'strace', listen: `tcp://127.0.0.1:${port}` } },
+    sources: { in: { type: 'strace', listen: `tcp://127.0.0.1:${port}` }, ...sources },
     outputs,
   };
   writeFileSync(join(folder, 'config.json'), JSON.stringify(config));

@@ -13,7 +13,7 @@ export async function benchSoak(folder: string): Promise<void> {
     archive: { url: 'file:events.jsonl', rotate: { size: '256MiB', keep: 2 } },
   };
   const lines = straceLines(1_000_000);
-  const service = await startHvscope(folder, outputs, '1GiB');
+  const service = await startHvscope(folder, outputs, { retain: '1GiB' });
   let sent = 0;
   for (let minute = 1; minute <= MINUTES; minute++) {
     sent += await service.feed(lines, PER_SECOND, 60);

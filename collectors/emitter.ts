@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { hostname } from 'node:os';
 import type { Batch, Source } from '../schemas/batch.ts';
 import { BatchBuilder, type NewRow } from '../schemas/batch-builder.ts';
 import { Flow } from '../schemas/flow.ts';
+import { hostName } from '../schemas/host.ts';
 import { printable } from '../schemas/quoting.ts';
 import type { Table } from '../schemas/table.ts';
 import { type LossReason, losses, type Origin, sources } from '../schemas/tables/provenance.ts';
@@ -23,7 +23,7 @@ export interface EmitterState {
   readonly nextSeq: Readonly<Record<string, number>>;
 }
 
-export type Loss = Omit<NewRow<typeof losses>, 'seq'> & { readonly reason: LossReason };
+export type Loss = NewRow<typeof losses> & { readonly reason: LossReason };
 
 /** Keeps an instruction trace's steps back until there are enough to summarise well. */
 export interface Gatherer {
@@ -86,7 +86,7 @@ export class Emitter {
     if (this.declared) return;
     this.declared = true;
     const { name, format, location } = this.info;
-    this.rows(sources).addRow({ name, format, location, origin, note, host: hostname() });
+    this.rows(sources).addRow({ name, format, location, origin, note, host: hostName() });
   }
 
   lose(loss: Loss): void {

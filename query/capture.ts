@@ -9,9 +9,9 @@ import { findTable, isAddressColumn, TABLES } from '../schemas/tables.ts';
 import { CaptureReader, type ReaderOptions } from '../sinks/capture/reader.ts';
 import { libraryDefinitions, librarySql } from './library.ts';
 
-/** Opens a capture for SQL, as it is at this moment. Another process may be writing it. */
-export async function openCapture(path: string, options: ReaderOptions = {}): Promise<Capture> {
-  const reader = await CaptureReader.open(path, options);
+/** Opens a capture for SQL, or several as one, as they are at this moment. Other processes may be writing them. */
+export async function openCapture(path: string | readonly string[], options: ReaderOptions = {}): Promise<Capture> {
+  const reader = await CaptureReader.open([path].flat(), options);
   try {
     await reader.connection.run(librarySql());
     return new Capture(reader);

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { createSecureContext } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { failure, HvscopeError } from './errors.ts';
@@ -62,6 +63,22 @@ export const tlsOptions = z.strictObject({
 });
 
 export type TlsOptions = z.output<typeof tlsOptions>;
+
+export const clientTlsOption = tlsOptions
+  .extend({ serverName: z.string().optional().describe("the name in the server's certificate, if not the URL's") })
+  .optional()
+  .describe("for a TLS URL. Without `ca`, Node's list of public authorities is trusted");
+
+export function checkClientTls(url: string, tls: TlsOptions | undefined): void {
+  if (tls === undefined) return;
+  if (!usesTls(url))
+    throw new HvscopeError('usage', `"${url}" is not encrypted. Use a TLS URL, or remove the tls options.`);
+  try {
+    createSecureContext(readTlsFiles(tls));
+  } catch (error) {
+    throw failure('usage', 'cannot use the TLS certificate and key', error);
+  }
+}
 
 /** The options with the content of each file in place of its path, as `tls` takes them. */
 export function readTlsFiles({ ca, cert, key, passphrase }: TlsOptions = {}): TlsOptions {

@@ -1,7 +1,7 @@
 import { Batch } from './batch.ts';
 import { type Column, makeColumn, type NumberColumn, type VariableColumn, type WideColumn } from './column.ts';
 import { type ColumnBuilder, makeBuilder, TextBuilder, WideBuilder } from './column-builder.ts';
-import { bufferedColumns } from './table.ts';
+import { bufferedColumns, COLUMN_TYPES } from './table.ts';
 
 interface Part {
   readonly batch: Batch;
@@ -17,6 +17,29 @@ export function keepRows(batch: Batch, keep: (row: number) => boolean): Batch[] 
   for (let row = 0; row < batch.rows; row++) if (keep(row)) rows.push(row);
   if (rows.length === 0) return [];
   return [rows.length === batch.rows ? batch : gather([{ batch, rows }])];
+}
+
+/** The rows from `start` up to `end`. The values are shared, not copied. */
+export function sliceRows(batch: Batch, start: number, end: number): Batch {
+  const columns: Record<string, Column | undefined> = {};
+  for (const [name, { type }] of bufferedColumns(batch.table)) {
+    const column = batch.columns[name];
+    if (column === undefined) continue;
+    const validity = column.validity && new Uint8Array((end - start + 7) >>> 3);
+    for (let i = 0; validity && i < end - start; i++) validity[i >>> 3] |= Number(column.has(start + i)) << (i & 7);
+    const { width } = COLUMN_TYPES[type];
+    const ends = width === 0 ? (column as VariableColumn).offsets.subarray(start, end + 1) : undefined;
+    const data = column.data.subarray(ends?.[0] ?? start * width, ends?.at(-1) ?? end * width);
+    columns[name] = makeColumn(type, { data, validity, offsets: ends?.map((offset) => offset - ends[0]) });
+  }
+  return new Batch(batch.table, batch.source, end - start, columns);
+}
+
+/** Halves a batch until each piece is within a size, or is one row. */
+export function cutToFit(batch: Batch, bytes: number): Batch[] {
+  if (batch.byteLength <= bytes || batch.rows === 1) return [batch];
+  const middle = batch.rows >>> 1;
+  return [sliceRows(batch, 0, middle), sliceRows(batch, middle, batch.rows)].flatMap((half) => cutToFit(half, bytes));
 }
 
 /** Joins small batches of the same table and source, whose rows stay in order. */

@@ -29,7 +29,7 @@ ${keys(settingsSchema)}
 
 ## \`sources.NAME\`
 
-Every source takes \`queue\`, and all but \`hvscope\` take the [temperature](temperature.md) keys.
+Every source takes \`queue\`, and all but \`hvscope\` and \`kafka\` take the [temperature](temperature.md) keys.
 
 ${keys(queueOptions.extend(temperatureOptions.shape))}
 

@@ -3,12 +3,20 @@ import { HvscopeError } from '../schemas/errors.ts';
 import { fifoOutput } from './outputs/fifo.ts';
 import { fileOutput } from './outputs/file.ts';
 import { hvscopeOutput } from './outputs/hvscope.ts';
+import { kafkaOutput } from './outputs/kafka/output.ts';
 import type { OutputType } from './outputs/output.ts';
 import { socketOutput } from './outputs/socket.ts';
 import { stdoutOutput } from './outputs/stdout.ts';
 
 /** Every kind of output. */
-export const OUTPUT_TYPES: readonly OutputType[] = [fileOutput, stdoutOutput, fifoOutput, socketOutput, hvscopeOutput];
+export const OUTPUT_TYPES: readonly OutputType[] = [
+  fileOutput,
+  stdoutOutput,
+  fifoOutput,
+  socketOutput,
+  hvscopeOutput,
+  kafkaOutput,
+];
 
 export function outputTypeOf(url: string): OutputType {
   const { scheme } = splitUrl(url);

@@ -1,13 +1,16 @@
 import { Observable, type OperatorFunction } from 'rxjs';
 import type { Batch } from '../schemas/batch.ts';
+import { MiB } from '../schemas/quantities.ts';
 
 /** Where batches end up. Its methods are called one at a time. */
 export interface BatchWriter<Result> {
-  write(batch: Batch): Promise<void>;
+  write(batches: readonly Batch[]): Promise<void>;
   finish(): Promise<Result>;
   /** Called in place of `finish`, or after it failed. */
   abort(): Promise<void>;
 }
+
+const WRITE_BYTES = 2 * MiB;
 
 /**
  * A writer as an operator that emits its one result. Batches that wait for the writer are held on their source's
@@ -28,8 +31,9 @@ export function sink<Result>(open: () => Promise<BatchWriter<Result>>): Operator
         for (;;) {
           if (typeof ending === 'object') throw ending.error;
           if (queue.length > 0) {
-            await writer.write(queue[0].batch);
-            queue.shift()?.release();
+            const batches = oneWrite(queue);
+            await writer.write(batches);
+            for (const { release } of queue.splice(0, batches.length)) release();
           } else if (ending === 'complete') {
             return writer.finish();
           } else {
@@ -73,4 +77,15 @@ export function sink<Result>(open: () => Promise<BatchWriter<Result>>): Operator
       );
       return () => end({ error: new Error('unsubscribed') });
     });
+}
+
+/** What has piled up goes together, so that a writer that waits for an answer waits less often. */
+function oneWrite(queue: readonly { batch: Batch }[]): Batch[] {
+  const batches: Batch[] = [];
+  for (let bytes = 0; bytes < WRITE_BYTES && batches.length < queue.length; ) {
+    const { batch } = queue[batches.length];
+    batches.push(batch);
+    bytes += batch.byteLength;
+  }
+  return batches;
 }

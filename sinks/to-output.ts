@@ -4,6 +4,7 @@ import { failure, HvscopeError } from '../schemas/errors.ts';
 import { parseOptions } from '../schemas/options.ts';
 import type { Table } from '../schemas/table.ts';
 import { TABLES } from '../schemas/tables.ts';
+import { nameOf } from './outputs/output.ts';
 import { outputTypeOf } from './outputs.ts';
 import { checkTableCount } from './selection.ts';
 import { sink } from './sink.ts';
@@ -18,7 +19,7 @@ export interface ToOutputOptions {
 }
 
 /**
- * Writes a stream to a file, pipe or socket, and emits the number of rows. It tries once and does not reconnect.
+ * Writes a stream to any output, and emits the number of rows. It tries once and does not reconnect.
  * A file is replaced when the stream completes, and left alone if it fails.
  *
  *     readFile('trace.txt').pipe(toOutput('tcp://127.0.0.1:5140', { tables: [syscalls] }))
@@ -42,18 +43,27 @@ export function toOutput(
     const explained = (error: unknown): never => {
       throw failure('output', `cannot write to ${url}`, failed ?? error);
     };
-    const context = { tables, signal: signal ?? new AbortController().signal, fail };
+    const unfit = { count: 0, first: '' };
+    const setAside = async (event: Batch, why: string): Promise<void> => {
+      if (unfit.count++ === 0) unfit.first = `${nameOf(event)}: ${why}`;
+    };
+    const context = { tables, signal: signal ?? new AbortController().signal, fail, setAside };
     const output = await type.open(url, options, context).catch(explained);
     let rows = 0;
     return {
-      async write(batch) {
-        if (!tables.includes(batch.table)) return;
-        await output.write({ batches: [batch], confirm: () => {} }).catch(explained);
-        rows += batch.rows;
+      async write(all) {
+        const batches = all.filter(({ table }) => tables.includes(table));
+        await output.write({ batches, confirm: () => {} }).catch(explained);
+        for (const batch of batches) rows += batch.rows;
       },
       async finish() {
         if (failed === undefined) await output.close().catch(explained);
-        return failed === undefined ? rows : explained(failed);
+        if (failed !== undefined) explained(failed);
+        if (unfit.count === 0) return rows;
+        throw new HvscopeError(
+          'output',
+          `${url} took all but ${unfit.count} of the rows. The first is ${unfit.first}.`,
+        );
       },
       abort: () => output.abort(),
     };

@@ -29,6 +29,9 @@ interface Flags {
   readonly tlsCa?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
+  readonly compression?: string;
+  readonly saslUser?: string;
+  readonly saslMechanism?: string;
 }
 
 type Format = Pick<(typeof ENCODINGS)[number], 'name' | 'extensions' | 'mixesTables'>;
@@ -60,6 +63,9 @@ export function define(command: Command): void {
     .option('--tls-ca <file>', "the authorities that may sign the server's certificate")
     .option('--tls-cert <file>', 'our certificate')
     .option('--tls-key <file>', 'our private key')
+    .option('--compression <codec>', 'for Kafka: lz4, gzip or none (default: lz4)')
+    .option('--sasl-user <name>', 'for Kafka, with the password in the environment as HVSCOPE_SASL_PASSWORD')
+    .option('--sasl-mechanism <name>', 'plain, scram-sha-256 or scram-sha-512 (default)')
     .action(exportCapture);
 }
 
@@ -71,7 +77,7 @@ async function exportCapture(path: string, flags: Flags): Promise<void> {
     file !== undefined && (/[\\/]$/.test(file) || statSync(file, { throwIfNoEntry: false })?.isDirectory());
   const format = formatOf(flags, isFolder ? undefined : file) ?? (isFolder ? PARQUET : undefined);
 
-  const capture = await openCapture(path, flags);
+  const capture = await openCapture(path, { verify: flags.verify });
   try {
     for (const warning of capture.warnings) tell(`hvscope: ${warning}`);
     await interruptible('interrupted.', async (signal) => {
@@ -139,8 +145,7 @@ async function writeExtracts(
   signal: AbortSignal,
 ): Promise<number> {
   if (format !== PARQUET && format !== DUCKDB) {
-    const { tlsCa: ca, tlsCert: cert, tlsKey: key } = flags;
-    const options = { format: format?.name, tls: (ca ?? cert ?? key) && { ca, cert, key } };
+    const options = { format: format?.name, ...connectionOptions(flags) };
     const batches = concat(...extracts.map(([table, where]) => capture.replay(table, where)));
     const tables = extracts.map(([table]) => table);
     return lastValueFrom(batches.pipe(failOnAbort(signal), toOutput(url, { ...options, tables, signal })));
@@ -167,6 +172,18 @@ async function writeExtracts(
     await whole?.discard();
     throw failure('output', `cannot write to ${url}`, error);
   }
+}
+
+function connectionOptions({ tlsCa: ca, tlsCert: cert, tlsKey: key, compression, ...flags }: Flags): object {
+  const { saslUser: username, saslMechanism: mechanism } = flags;
+  const password = process.env.HVSCOPE_SASL_PASSWORD;
+  if (username !== undefined && password === undefined)
+    throw new HvscopeError('usage', '--sasl-user needs the password in the environment, as HVSCOPE_SASL_PASSWORD.');
+  return {
+    compression,
+    tls: (ca ?? cert ?? key) && { ca, cert, key },
+    sasl: (username ?? mechanism) && { username, password, mechanism },
+  };
 }
 
 function checkDatabaseTarget(path: string | undefined, extracts: readonly Extract[], { force }: Flags): void {

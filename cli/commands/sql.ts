@@ -1,34 +1,39 @@
+import { existsSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
-import { Decoder } from '../../collectors/input/encoding.ts';
-import { openCapture } from '../../query/capture.ts';
 import { RESULT_FORMATS, type ResultFormat } from '../../query/results.ts';
-import { prompt } from '../prompt.ts';
+import { addReadingFlags, type ReadingFlags, withCaptures } from '../captures.ts';
 import { runSql } from '../run-sql.ts';
 import { interruptible } from '../signals.ts';
-import { tell } from '../terminal.ts';
 
 export function define(command: Command): void {
   command
-    .argument('<capture>')
-    .argument('[query]', "DuckDB's SQL. Without it there is a prompt, or the SQL is read from standard input")
+    .usage('[options] <capture...> [query]')
+    .argument(
+      '<capture...>',
+      "one or more, and then DuckDB's SQL. Without SQL there is a prompt, or it is read from standard input",
+    )
     .addOption(new Option('--format <format>', 'how rows are printed').choices(RESULT_FORMATS).default('table'))
-    .option('--verify', "check every segment's checksum first, however large the capture")
     .action(sql);
+  addReadingFlags(command);
 }
 
-async function sql(
-  path: string,
-  query: string | undefined,
-  flags: { format: ResultFormat; verify?: boolean },
-): Promise<void> {
-  const capture = await openCapture(path, flags);
-  try {
-    for (const warning of capture.warnings) tell(`hvscope: ${warning}`);
-    if (query === undefined && process.stdin.isTTY) return await prompt(capture, flags.format);
-    const statements = query ?? new Decoder().write(await buffer(process.stdin)).toString();
+async function sql(words: string[], flags: ReadingFlags & { format: ResultFormat }): Promise<void> {
+  const paths = [...words];
+  const query = paths.length > 1 && !isPath(paths[paths.length - 1]) ? paths.pop() : undefined;
+  await withCaptures(paths, flags, async (capture) => {
+    if (query === undefined && process.stdin.isTTY) return (await import('../prompt.ts')).prompt(capture, flags.format);
+    const statements = query ?? (await standardInput());
     await interruptible('interrupted.', (signal) => runSql(capture, statements, flags.format, signal));
-  } finally {
-    capture.close();
-  }
+  });
+}
+
+/** One word is a path too, so that a capture that is missing is reported as such. */
+function isPath(word: string): boolean {
+  return existsSync(word) || /^[\w.:~\\/*?-]+$/.test(word);
+}
+
+async function standardInput(): Promise<string> {
+  const { Decoder } = await import('../../collectors/input/encoding.ts');
+  return new Decoder().write(await buffer(process.stdin)).toString();
 }

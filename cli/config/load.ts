@@ -136,7 +136,7 @@ class Loader {
     const options =
       type && (validate(this.document, keys, outputSchema(type), value) as z.output<typeof routingOptions>);
     if (!type || !options) return [];
-    const { url, start, where, tables = type.takesPending ? Object.keys(TABLE_GROUPS) : ['events'] } = options;
+    const { url, start, where, tables = type.defaultTables ?? ['events'] } = options;
     const encoding = type.check(url, options);
     // Names that differ only in case would share a cursor on Windows.
     this.claim(keys, `the name ${name.toLowerCase()}`);

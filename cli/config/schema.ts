@@ -63,7 +63,9 @@ export const routingOptions = z.object({
     .array(z.enum([...Object.keys(TABLE_GROUPS), ...TABLES.map(({ name }) => name)]))
     .min(1)
     .optional()
-    .describe('tables and groups of them (default: events, and for hvscope:// summaries too)'),
+    .describe(
+      'tables and groups of them (default: events, with summaries for hvscope:// and temperature_settings for kafka://)',
+    ),
   where: z.string().optional().describe('a SQL condition on the rows'),
   start: z.enum(['oldest', 'newest']).default('oldest').describe('where a new output begins in the capture'),
 });

@@ -36,8 +36,8 @@ export class Daemon {
       if (trouble) log.problem('error', {}, `${trouble.message}. Sources wait, and hvscope keeps trying.`);
       else log.info({}, 'the capture can be written again');
     });
-    writer.reports.subscribe(({ name, reason, count, detail }) => {
-      const output = reason === 'expired' ? name : undefined;
+    writer.reports.subscribe(({ name, isOutputs, reason, count, detail }) => {
+      const output = isOutputs ? name : undefined;
       if (output === undefined && name !== 'capture') return;
       (this.outputs.get(output ?? '')?.counters ?? this.captureCounters).lose(reason, count ?? 0);
       log.problem('warn', { output, reason, count }, detail);

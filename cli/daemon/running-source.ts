@@ -10,6 +10,7 @@ import { explain } from '../../schemas/errors.ts';
 import { Flow } from '../../schemas/flow.ts';
 import { losses } from '../../schemas/tables/provenance.ts';
 import { Backoff } from '../../schemas/waiting.ts';
+import { setAside } from '../../sinks/capture/set-aside.ts';
 import type { CaptureWriter } from '../../sinks/capture/writer.ts';
 import type { SourceConfig } from '../config/load.ts';
 import { Counters, type Status } from './counters.ts';
@@ -108,6 +109,8 @@ export class RunningSource {
         this.gaps.add(reason, detail);
         this.noteLoss(reason, 0, detail);
       },
+      noteLoss: (reason, events, detail) => this.noteLoss(reason, events, detail),
+      setAside: (lines) => setAside(writer.store.layout, `source-${name}`, lines),
       warn: (message) => log.problem('warn', { source: name }, message),
     };
   }

@@ -42,11 +42,12 @@ export function toLogs(specs: readonly string[], where: string | undefined): Ope
       connection?.closeSync();
     };
     return {
-      async write(batch) {
+      async write(all) {
         for (const log of hasBegun ? [] : logs) await log.begin();
         hasBegun = true;
-        if (!batch.is(irpRecords)) return;
-        const batches = connection && condition ? await rowsWhere(connection, [batch], condition) : [batch];
+        const records = all.filter((batch) => batch.is(irpRecords));
+        if (records.length === 0) return;
+        const batches = connection && condition ? await rowsWhere(connection, records, condition) : records;
         for (const log of logs) for (const piece of log.encoder.encode(batches)) await log.write(piece);
       },
       finish,

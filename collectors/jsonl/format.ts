@@ -13,7 +13,10 @@ export const jsonl = textFormat<never>({
   name: 'jsonl',
   summary: 'the JSON lines that hvscope exports and forwards',
   score: ({ lines }) => countMatches(lines, /^\s*\{(.*,)?\s*"table"\s*:\s*"/),
-  parser: (out) => new JsonLineParser(out),
+  parser(out) {
+    out.declare(null);
+    return new JsonLineParser(out);
+  },
 });
 
 const EXPECTED: Record<ColumnType, string> = {
@@ -32,8 +35,10 @@ const MAX_UNKNOWN_KEYS = 64;
 const COLUMNS = new Map(TABLES.map((table) => [table, bufferedColumns(table)]));
 const MAX_COLUMNS = Math.max(...TABLES.map((table) => Object.keys(table.columns).length));
 
-class JsonLineParser implements LineParser {
-  private readonly out: Emitter;
+type Out = Pick<Emitter, 'relay' | 'lose'>;
+
+export class JsonLineParser implements LineParser {
+  private readonly out: Out;
   private readonly object = new ObjectScanner();
   private readonly value = new Scanner();
   private readonly unknownKeys = new Set<string>();
@@ -46,9 +51,8 @@ class JsonLineParser implements LineParser {
   private lastRows: BatchBuilder | undefined;
   private lastSource = Buffer.alloc(0);
 
-  constructor(out: Emitter) {
+  constructor(out: Out) {
     this.out = out;
-    out.declare(null);
   }
 
   line(scan: Scanner, number: number): string | undefined {

@@ -24,6 +24,10 @@ export interface SourceContext {
   ready(place: string): void;
   /** Records a gap of unknown size that belongs to no one input. */
   lose(reason: LossReason, detail: string): void;
+  /** Logs and counts a loss whose row the source stores by itself. */
+  noteLoss(reason: LossReason, events: number, detail: string): void;
+  /** Keeps JSON lines about what could not be read, and returns a sentence on where. */
+  setAside(lines: Uint8Array): Promise<string>;
   warn(message: string): void;
 }
 

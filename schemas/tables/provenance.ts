@@ -37,7 +37,8 @@ export const LOSS_REASONS = {
   disconnected: 'A connection broke, or was closed because its format could not be told.',
   missed: 'A followed file was rotated away, cut short or replaced before it was read to its end.',
   damaged: 'A stored file failed its checksum, and was set aside.',
-  expired: 'Retention removed rows that an output had not confirmed.',
+  expired: 'Retention removed rows that an output had not confirmed, or Kafka deleted messages that were not yet read.',
+  too_large: 'An event is more than a Kafka topic takes. It is in the capture, and was not sent.',
   interrupted: 'hvscope died or was stopped while a source was open. What was on its way and not yet stored is gone.',
 } as const;
 

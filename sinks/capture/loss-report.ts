@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { hostname } from 'node:os';
 import type { Batch } from '../../schemas/batch.ts';
 import { BatchBuilder } from '../../schemas/batch-builder.ts';
 import { Flow } from '../../schemas/flow.ts';
+import { hostName } from '../../schemas/host.ts';
 import { type LossReason, losses, sources } from '../../schemas/tables/provenance.ts';
 import type { Store } from './store.ts';
 
@@ -10,6 +10,8 @@ import type { Store } from './store.ts';
 export interface LossReport {
   /** The `name` of the source that it is filed under. */
   readonly name: string;
+  /** That is the name of an output. */
+  readonly isOutputs?: boolean;
   /** With `seq`, identifies the loss, so that it is counted once even if a crash has it reported twice. */
   readonly about: string;
   readonly seq?: number;
@@ -18,12 +20,15 @@ export interface LossReport {
   readonly detail: string;
 }
 
-export function lossBatches({ layout, manifest }: Store, { name, about, seq = 0, ...loss }: LossReport): Batch[] {
+export function lossBatches(
+  { layout, manifest }: Store,
+  { name, about, seq = 0, reason, count, detail }: LossReport,
+): Batch[] {
   const tag = createHash('sha256').update(`${manifest.id} ${about}`).digest('hex').slice(0, 12);
   const source = { id: `${name}#${tag}`, flow: new Flow(), mayRepeat: true };
   const sourceRow = new BatchBuilder(sources, source);
-  sourceRow.addRow({ name, format: 'capture', host: hostname(), location: layout.root, origin: 'unix' });
+  sourceRow.addRow({ name, format: 'capture', host: hostName(), location: layout.root, origin: 'unix' });
   const lossRow = new BatchBuilder(losses, source);
-  lossRow.addRow({ ...loss, seq, ts: BigInt(Date.now()) * 1_000_000n });
+  lossRow.addRow({ reason, count, detail, seq, ts: BigInt(Date.now()) * 1_000_000n });
   return [...sourceRow.flush(), ...lossRow.flush()];
 }

@@ -10,6 +10,7 @@ export const FORMAT_VERSION = 1;
 const FORMAT_NAME = 'hvscope-capture';
 
 const count = z.int().nonnegative();
+const nanos = z.string().regex(/^-?\d{1,19}$/);
 const tableName = z.string().regex(/^[a-z][a-z0-9_]{0,63}$/);
 
 // Loose objects: what a later release adds without raising the version is kept when this one writes.
@@ -25,6 +26,8 @@ const segmentSchema = z.looseObject({
   /** When its oldest and newest rows were sealed, in Unix milliseconds. */
   oldest: count,
   newest: count,
+  /** The least and the greatest time in it, in decimal. Absent if its table or its rows have none. */
+  times: z.tuple([nanos, nanos]).optional(),
 });
 
 const tableSchema = z.looseObject({

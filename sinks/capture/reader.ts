@@ -1,6 +1,6 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import type { Batch } from '../../schemas/batch.ts';
 import type { Flow } from '../../schemas/flow.ts';
@@ -15,19 +15,25 @@ import { checkedChunks } from '../duckdb/streaming.ts';
 import { Layout } from './layout.ts';
 import { pinSegments } from './lock.ts';
 import { type Segment, sealedBytes } from './manifest.ts';
+import { type Period, reaches, within } from './period.ts';
 import { checksumFault, fileOf, type ParquetFile, selectFiles, sizeFault } from './segment-files.ts';
 import { readSnapshot, type Snapshot } from './snapshot.ts';
+import { unionOnce } from './union.ts';
 
-export interface ReaderOptions {
+export interface ReaderOptions extends Period {
   /** Check every segment's checksum, not only its size. This reads it all, so by default only small captures get it. */
   readonly verify?: boolean;
+}
+
+interface Opened extends Snapshot {
+  readonly layout: Layout;
 }
 
 const ALWAYS_VERIFIED_BYTES = 64 * MiB;
 
 /**
- * A DuckDB connection on which every table is a view of one moment of a capture. It writes nothing to the capture,
- * and takes nothing from it but numbers and rows: the SQL of the views is all made here.
+ * A DuckDB connection on which every table is a view of one moment of some captures. It writes nothing to them,
+ * and takes nothing from them but numbers and rows: the SQL of the views is all made here.
  */
 export class CaptureReader {
   readonly connection: DuckDBConnection;
@@ -35,6 +41,7 @@ export class CaptureReader {
   readonly warnings: string[] = [];
   private readonly engine: DuckDBInstance;
   private readonly release: () => void;
+  private stagedCount = 0;
 
   private constructor(engine: DuckDBInstance, connection: DuckDBConnection, release: () => void) {
     this.engine = engine;
@@ -42,21 +49,24 @@ export class CaptureReader {
     this.release = release;
   }
 
-  static async open(path: string, { verify }: ReaderOptions = {}): Promise<CaptureReader> {
-    const layout = new Layout(path);
+  static async open(paths: readonly string[], options: ReaderOptions = {}): Promise<CaptureReader> {
     const spill = mkdtempSync(join(tmpdir(), 'hvscope-'));
-    let unpin = (): void => {};
+    const unpins: (() => void)[] = [];
     const release = (): void => {
-      unpin();
+      for (const unpin of unpins) unpin();
       rmSync(spill, { recursive: true, force: true });
     };
     let reader: CaptureReader | undefined;
     try {
-      unpin = pinSegments(layout);
-      const snapshot = await readSnapshot(layout);
+      const captures: Opened[] = [];
+      for (const path of new Set(paths.map((each) => resolve(each)))) {
+        const layout = new Layout(path);
+        unpins.push(pinSegments(layout));
+        captures.push({ layout, ...(await readSnapshot(layout)) });
+      }
       const engine = await openEngine({ temp_directory: spill });
       reader = new CaptureReader(engine, await engine.connect(), release);
-      await reader.createViews(layout, snapshot, verify ?? sealedBytes(snapshot.manifest) <= ALWAYS_VERIFIED_BYTES);
+      await reader.createViews(captures, options);
       return reader;
     } catch (error) {
       if (reader) reader.close();
@@ -77,26 +87,49 @@ export class CaptureReader {
     this.release();
   }
 
-  private async createViews(layout: Layout, { manifest, tail, damage }: Snapshot, verify: boolean): Promise<void> {
-    for (const { path, start, bytes } of damage.filter(({ unfinished }) => !unfinished)) {
+  private async createViews(captures: readonly Opened[], { verify, ...period }: ReaderOptions): Promise<void> {
+    for (const { path, start, bytes } of captures.flatMap(({ damage }) =>
+      damage.filter(({ unfinished }) => !unfinished),
+    )) {
       this.warnings.push(`${path}: ${bytes.length} bytes at offset ${start} are damaged. Their rows are left out.`);
     }
-    const unsealed = [...tail.entries.map(({ batch }) => batch), ...tail.pending()];
+    const isSmall = captures.reduce((sum, { manifest }) => sum + sealedBytes(manifest), 0) <= ALWAYS_VERIFIED_BYTES;
     for (const table of TABLES) {
-      const segments = manifest.tables[table.name]?.segments ?? [];
-      const batches = unsealed.filter((batch) => batch.table === table);
-      let journal = '';
-      if (batches.length > 0) {
-        const rows = await stage(this.connection, `_journal_${table.name}`, table, batches);
-        journal = ` UNION ALL SELECT ${selectList(table, () => true)} FROM (${rows})`;
+      const journals: string[][] = [];
+      const pending: string[][] = [];
+      for (const { tail } of captures) {
+        journals.push(await this.staged(table, tail.batchesOf(table)));
+        pending.push(
+          await this.staged(
+            table,
+            tail.pending().filter((batch) => batch.table === table),
+          ),
+        );
       }
       const create = async (thoroughly: boolean): Promise<void> => {
-        const files = await this.intactFiles(layout, table, segments, thoroughly);
-        await this.connection.run(`CREATE VIEW ${sqlName(table.name)} AS ${selectFiles(table, files)}${journal}`);
+        const stored: string[][] = [];
+        for (const [index, { layout, manifest }] of captures.entries()) {
+          const segments = manifest.tables[table.name]?.segments.filter((segment) => reaches(period, table, segment));
+          const files = await this.intactFiles(layout, table, segments ?? [], thoroughly);
+          stored.push([...(files.length > 0 ? [selectFiles(table, files)] : []), ...journals[index]]);
+        }
+        // An event that has ended outranks the same one where another capture still holds it pending.
+        const parts = (captures.length === 1 ? [[...stored[0], ...pending[0]]] : [...stored, ...pending])
+          .filter((queries) => queries.length > 0)
+          .map((queries) => within(period, table, queries.join(' UNION ALL ')));
+        const rows = parts.length > 0 ? unionOnce(table, parts) : selectFiles(table, []);
+        await this.connection.run(`CREATE VIEW ${sqlName(table.name)} AS ${rows}`);
       };
       // Making a view reads the footer of its first file, so damage there shows now.
-      await create(verify).catch(() => create(true));
+      await create(verify ?? isSmall).catch(() => create(true));
     }
+  }
+
+  /** A query for the rows of the batches, if there are any. */
+  private async staged(table: Table, batches: readonly Batch[]): Promise<string[]> {
+    if (batches.length === 0) return [];
+    const rows = await stage(this.connection, `_journal_${this.stagedCount++}`, table, batches);
+    return [`SELECT ${selectList(table, () => true)} FROM (${rows})`];
   }
 
   private async intactFiles(

@@ -13,12 +13,12 @@ export type Unlisted = (table: Table) => { readonly files: readonly ParquetFile[
 
 const BLOCK_BITS = 15;
 const BLOCK = 2 ** BLOCK_BITS;
-/** 16 MiB of bitmaps. Past that all are dropped, and read again as they are needed. */
-const MAX_BLOCKS = 4096;
+/** 64 MiB of bitmaps. Past that the old ones are dropped, and read again if they are needed. */
+const MAX_BLOCKS = 16_384;
 
 /** One bit for each `seq` of one source in one table. */
 interface Bitmap {
-  /** The highest `seq` that was stored when this was made. Blocks above it start empty, with no query. */
+  /** Blocks above this `seq` that are not here are empty, and need no query. */
   readonly highest: number;
   readonly blocks: Map<number, Uint8Array>;
 }
@@ -37,10 +37,7 @@ export class Seen {
 
   /** The rows that are new. They must be stored before the next call. If this throws, it can be called again. */
   async admit(batches: readonly Batch[]): Promise<Batch[]> {
-    if (this.blockCount > MAX_BLOCKS) {
-      this.bitmaps.clear();
-      this.blockCount = 0;
-    }
+    if (this.blockCount > MAX_BLOCKS) this.shrink();
     const bitmaps: (Bitmap | undefined)[] = [];
     for (const batch of batches) bitmaps.push(batch.source.mayRepeat ? await this.load(batch) : undefined);
     return batches.flatMap((batch, index) => {
@@ -62,9 +59,22 @@ export class Seen {
     return kept;
   }
 
+  /** Keeps the newest block of the sources that were heard from last, so that a fleet in full flow causes no query. */
+  private shrink(): void {
+    const recent = [...this.bitmaps].slice(-MAX_BLOCKS / 2);
+    this.bitmaps.clear();
+    for (const [key, { highest, blocks }] of recent) {
+      const newest = Math.max(...blocks.keys());
+      const kept = [...blocks].filter(([block]) => block === newest);
+      this.bitmaps.set(key, { highest: Math.max(highest, newest * BLOCK), blocks: new Map(kept) });
+    }
+    this.blockCount = recent.length;
+  }
+
   /** The source's bitmap, with every block that the batch falls in. */
   private async load(batch: Batch): Promise<Bitmap> {
     const bitmap = this.bitmaps.get(keyOf(batch)) ?? { highest: await this.highest(batch), blocks: new Map() };
+    this.bitmaps.delete(keyOf(batch));
     this.bitmaps.set(keyOf(batch), bitmap);
     const fresh: Bitmap = { highest: bitmap.highest, blocks: new Map() };
     for (let row = 0; row < batch.rows; row++) {

@@ -11,6 +11,7 @@ import { withStaged } from '../duckdb/stage.ts';
 import { Layout, PRIVATE_FILE, PRIVATE_FOLDER, syncFolder, using } from './layout.ts';
 import { WriterLock } from './lock.ts';
 import { emptyManifest, type Manifest, readManifest, type Segment, tableEntry, writeManifest } from './manifest.ts';
+import { timeColumn } from './period.ts';
 import { checksum, type ParquetFile } from './segment-files.ts';
 
 /** A segment that is written but not yet part of the capture. */
@@ -19,6 +20,7 @@ export interface Draft extends ParquetFile {
   readonly rows: number;
   readonly bytes: number;
   readonly crc32: number;
+  readonly times: Segment['times'];
 }
 
 /** Makes a draft a segment, at a position in its table. */
@@ -115,11 +117,19 @@ export class Store {
     const path = join(staging, `${this.drafts++}.draft`);
     try {
       await mkdir(staging, { recursive: true, mode: PRIVATE_FOLDER });
-      const copied = await connection.run(`COPY (${query}) TO ${sqlString(path)} (${PARQUET_OPTIONS})`);
+      const copy = `COPY (${query}) TO ${sqlString(path)} (${PARQUET_OPTIONS}, RETURN_STATS)`;
+      const [copied] = (await connection.runAndReadAll(copy)).getRowObjectsJS() as unknown as Copied[];
       await chmod(path, PRIVATE_FILE);
       await using(await open(path, 'r+'), (file) => file.sync());
       const columns = Object.keys(table.columns).length;
-      return { table, path, columns, rows: copied.rowsChanged, ...(await checksum(path)) };
+      return {
+        table,
+        path,
+        columns,
+        rows: Number(copied.count),
+        times: timesOf(table, copied),
+        ...(await checksum(path)),
+      };
     } catch (error) {
       await rm(path, { force: true });
       throw error;
@@ -132,8 +142,18 @@ export class Store {
       const manifest = structuredClone(this.manifest);
       const moves: { draft: Draft; id: number }[] = [];
       change(manifest, (draft, { first, oldest = Date.now(), newest = Date.now() }) => {
-        const { table, rows, columns, bytes, crc32 } = draft;
-        const segment: Segment = { id: manifest.nextSegment++, first, rows, columns, bytes, crc32, oldest, newest };
+        const { table, rows, columns, bytes, crc32, times } = draft;
+        const segment: Segment = {
+          id: manifest.nextSegment++,
+          first,
+          rows,
+          columns,
+          bytes,
+          crc32,
+          oldest,
+          newest,
+          times,
+        };
         const entry = tableEntry(manifest, table.name);
         entry.segments = [...entry.segments, segment].sort((a, b) => a.first - b.first);
         entry.next = Math.max(entry.next, first + rows);
@@ -199,6 +219,17 @@ export class Store {
       }
     }
   }
+}
+
+interface Copied {
+  readonly count: bigint;
+  readonly column_statistics: readonly { key: string; value: readonly { key: string; value: string }[] }[];
+}
+
+function timesOf(table: Table, { column_statistics }: Copied): Segment['times'] {
+  const statistics = column_statistics.find(({ key }) => key === `"${timeColumn(table)}"`)?.value;
+  const [least, greatest] = ['min', 'max'].map((name) => statistics?.find(({ key }) => key === name)?.value);
+  return least && greatest ? [least, greatest] : undefined;
 }
 
 /** The manifest, or nothing if the folder is free to become a capture. */

@@ -64,7 +64,11 @@ class Transaction implements BatchWriter<Stored> {
     });
   }
 
-  async write(offered: Batch): Promise<void> {
+  async write(batches: readonly Batch[]): Promise<void> {
+    for (const batch of batches) await this.add(batch);
+  }
+
+  private async add(offered: Batch): Promise<void> {
     const [batch] = await this.seen.admit([offered]);
     this.repeated += offered.rows - (batch?.rows ?? 0);
     if (batch === undefined) return;

@@ -1,10 +1,13 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { merge } from 'rxjs';
 import type { Batch } from '../../schemas/batch.ts';
 import { failure, type HvscopeError } from '../../schemas/errors.ts';
 import type { Table } from '../../schemas/table.ts';
 import { Backoff } from '../../schemas/waiting.ts';
+import { setAside } from '../capture/set-aside.ts';
 import type { CaptureWriter } from '../capture/writer.ts';
-import type { Output, OutputType, Parcel } from '../outputs/output.ts';
+import { jsonLines } from '../encodings/lines.ts';
+import { nameOf, type Output, type OutputType, type Parcel } from '../outputs/output.ts';
 import { rowsWhere, type Selection } from '../selection.ts';
 import { Backlog } from './backlog.ts';
 import { OutputProgress, type Start } from './progress.ts';
@@ -106,8 +109,9 @@ export class Forwarder {
       failed ??= error;
       this.wake();
     };
+    const setAside = (event: Batch, why: string): Promise<void> => this.setAside(progress, event, why);
     progress.skipExpired(tables);
-    const output = await type.open(url, options, { tables, sender: progress.id, signal, fail });
+    const output = await type.open(url, options, { tables, sender: progress.id, signal, fail, setAside });
     this.connected = true;
     this.sentPending = undefined;
     this.listener.connected();
@@ -120,6 +124,7 @@ export class Forwarder {
         });
         if (!(await this.round(output, progress))) continue;
         if (isLast) break;
+        if (type.pauseMs) await sleep(type.pauseMs(options), undefined, this.stopping).catch(() => {});
         await changed;
         if (this.lagRows > 0) this.currentAt = performance.now();
       }
@@ -175,6 +180,22 @@ export class Forwarder {
       this.queuedBytes = 0;
     });
     this.listener.sent(parcel.batches.reduce((sum, { rows }) => sum + rows, 0));
+  }
+
+  private async setAside({ id }: OutputProgress, event: Batch, why: string): Promise<void> {
+    const { writer, plan } = this;
+    const [line] = jsonLines.encoder([]).encode([event]);
+    const whereabouts = await setAside(writer.store.layout, `output-${plan.name}`, line);
+    const detail = `output ${plan.name} left out ${nameOf(event)}: ${why}. ${whereabouts}`;
+    writer.report({
+      name: plan.name,
+      isOutputs: true,
+      about: `${id} ${nameOf(event)}`,
+      reason: 'too_large',
+      count: 1,
+      detail,
+    });
+    await writer.stored();
   }
 
   private async filter(table: Table, batches: readonly Batch[]): Promise<readonly Batch[]> {

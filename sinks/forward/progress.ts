@@ -89,6 +89,7 @@ export class OutputProgress {
       const detail = `retention removed rows of ${table} that output ${name} had not confirmed`;
       writer.report({
         name,
+        isOutputs: true,
         about: `${this.id} ${table}`,
         seq: kept,
         reason: 'expired',

@@ -1,17 +1,12 @@
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { finished, type Writable } from 'node:stream';
-import { connect as connectTls, createSecureContext } from 'node:tls';
+import { connect as connectTls } from 'node:tls';
 import { z } from 'zod';
-import { readTlsFiles, socketAddress, tlsOptions, usesTls } from '../../schemas/endpoint.ts';
-import { failure, HvscopeError } from '../../schemas/errors.ts';
+import { checkClientTls, clientTlsOption, readTlsFiles, socketAddress, usesTls } from '../../schemas/endpoint.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
 
-export const connectOptions = z.object({
-  tls: tlsOptions
-    .extend({ serverName: z.string().optional().describe("the name in the server's certificate, if not the URL's") })
-    .optional()
-    .describe("for a TLS URL. Without `ca`, Node's list of public authorities is trusted"),
-});
+export const connectOptions = z.object({ tls: clientTlsOption });
 
 type ConnectOptions = z.output<typeof connectOptions>;
 
@@ -22,14 +17,7 @@ export function checkConnect(url: string, { tls }: ConnectOptions): void {
   const address = socketAddress(url);
   if ('port' in address && address.port === 0)
     throw new HvscopeError('usage', `"${url}" needs a port from 1 to 65535.`);
-  if (tls === undefined) return;
-  if (!usesTls(url))
-    throw new HvscopeError('usage', `"${url}" is not encrypted. Use a TLS URL, or remove the tls options.`);
-  try {
-    createSecureContext(readTlsFiles(tls));
-  } catch (error) {
-    throw failure('usage', 'cannot use the TLS certificate and key', error);
-  }
+  checkClientTls(url, tls);
 }
 
 /** A connected socket, which `signal` destroys. The caller must listen for its errors. */

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Batch } from '../../schemas/batch.ts';
 import { encodeFrame, WIRE_SEED, WIRE_VERSION, wireReply } from '../../schemas/frames.ts';
-import { keepRows } from '../../schemas/gather.ts';
+import { cutToFit } from '../../schemas/gather.ts';
 import { MiB } from '../../schemas/quantities.ts';
 import { checkConnect, connectOptions, connectTo, send } from './connect.ts';
 import type { Output, OutputContext, OutputType, Parcel } from './output.ts';
@@ -10,6 +10,7 @@ import type { Output, OutputContext, OutputType, Parcel } from './output.ts';
 export const hvscopeOutput: OutputType<typeof connectOptions> = {
   schemes: ['hvscope', 'hvscope+tls'],
   options: connectOptions,
+  defaultTables: ['events', 'summaries'],
   takesPending: true,
   check: (url, options) => void checkConnect(url, options),
   async open(url, options, context) {
@@ -120,7 +121,7 @@ function parseReply(line: string): { stored: number } | { error: string } {
 function inFrames(batches: readonly Batch[]): Batch[][] {
   const frames: Batch[][] = [[]];
   let bytes = 0;
-  for (const batch of batches.flatMap(halved)) {
+  for (const batch of batches.flatMap((whole) => cutToFit(whole, FRAME_BYTES))) {
     if (bytes > 0 && bytes + batch.byteLength > FRAME_BYTES) {
       frames.push([]);
       bytes = 0;
@@ -129,10 +130,4 @@ function inFrames(batches: readonly Batch[]): Batch[][] {
     bytes += batch.byteLength;
   }
   return frames;
-}
-
-function halved(batch: Batch): Batch[] {
-  if (batch.byteLength <= FRAME_BYTES || batch.rows === 1) return [batch];
-  const middle = batch.rows >>> 1;
-  return [...keepRows(batch, (row) => row < middle), ...keepRows(batch, (row) => row >= middle)].flatMap(halved);
 }

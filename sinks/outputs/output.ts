@@ -30,15 +30,26 @@ export interface OutputContext {
   readonly signal: AbortSignal;
   /** For a failure that strikes between calls. */
   readonly fail: (error: unknown) => void;
+  /** Gives up on one event that the other side can never take. Resolves once that is on record. */
+  readonly setAside: (event: Batch, why: string) => Promise<void>;
 }
 
 export interface OutputType<Options extends z.ZodObject = z.ZodObject> {
   readonly schemes: readonly string[];
   /** What it takes beside `url`. */
   readonly options: Options;
+  /** What a daemon sends without `tables`, if not `events`. */
+  readonly defaultTables?: readonly string[];
   /** Whether it has a use for pending events. */
   readonly takesPending?: boolean;
+  /** How long rows gather after a daemon has sent all it had. */
+  pauseMs?(options: z.output<Options>): number;
   /** Throws a usage error for what `open` could never accept, and returns the encoding if it uses one. */
   check(url: string, options: z.output<Options>): Encoding | undefined;
   open(url: string, options: z.output<Options>, context: OutputContext): Promise<Output>;
+}
+
+/** Says which event a batch of one row is. */
+export function nameOf({ table, source, columns }: Batch): string {
+  return `${table.name} of ${source.id.slice(0, 300)}, seq ${columns.seq?.get(0) ?? 0}`;
 }

@@ -8,6 +8,8 @@ import { ROOT } from './files.ts';
 const PROBES = {
   gcc: ['gcc', '--version'],
   git: ['git', '--version'],
+  kcat: ['kcat', '-V'],
+  pyspark: ['python3', '-c', 'import pyspark'],
   libipt: ['gcc', '-include', 'intel-pt.h', '-E', '-x', 'c', '-o', '/dev/null', '/dev/null'],
   lldb: ['lldb-22', '-b', '-o', 'script import lldb'],
   perf: ['perf', 'version'],

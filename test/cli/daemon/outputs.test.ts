@@ -63,8 +63,9 @@ const FAR_ENDS = {
 describe('the contract of every output', () => {
   needs('mkfifo', 'openssl');
 
-  test('covers every type', () => {
-    expect(OUTPUT_TYPES.filter(({ schemes }) => !schemes.some((scheme) => scheme in FAR_ENDS))).toEqual([]);
+  test('covers every type but Kafka, whose suite has the broker', () => {
+    const others = OUTPUT_TYPES.filter(({ schemes }) => !schemes.some((scheme) => scheme in FAR_ENDS));
+    expect(others.map(({ schemes }) => schemes[0])).toEqual(['kafka']);
   });
 
   test.each(Object.keys(FAR_ENDS))(

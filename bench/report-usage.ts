@@ -1,4 +1,4 @@
 import { writeSync } from 'node:fs';
 
 // Loaded with --import into a process that is measured.
-process.on('exit', () => writeSync(3, String(process.resourceUsage().maxRSS * 1024)));
+process.on('exit', () => writeSync(3, JSON.stringify(process.resourceUsage())));

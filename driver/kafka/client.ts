@@ -1,0 +1,151 @@
+// The only user of kafkajs. It is not maintained, so its version is pinned and its faults are mended here.
+import { createRequire } from 'node:module';
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import kafkajs, { type Admin, type ISocketFactoryArgs, type KafkaConfig, type SASLOptions } from 'kafkajs';
+import { readTlsFiles, usesTls } from '../../schemas/endpoint.ts';
+import type { Message, Received } from '../../schemas/kafka-message.ts';
+import { MiB } from '../../schemas/quantities.ts';
+import { aborted } from '../../schemas/waiting.ts';
+import { CODECS } from './codecs.ts';
+import { explained, isTooLarge } from './failures.ts';
+import { type AccessOptions, type Compression, topicOf } from './options.ts';
+
+const { CompressionCodecs, CompressionTypes, ConfigResourceTypes, Kafka, Partitioners, logLevel } = kafkajs;
+
+for (const name of ['GZIP', 'Snappy', 'LZ4', 'ZSTD'] as const)
+  CompressionCodecs[CompressionTypes[name]] = () => CODECS[name];
+
+// Its issue 1704: with nothing pending, each connection sets itself a timer in the past, a thousand times a second.
+const queue = createRequire(import.meta.url)('kafkajs/src/network/requestQueue/index.js').prototype;
+const schedule = queue.scheduleCheckPendingRequests;
+queue.scheduleCheckPendingRequests = function (this: { pending: unknown[] }): void {
+  if (this.pending.length > 0) schedule.call(this);
+};
+
+const TYPES = { lz4: CompressionTypes.LZ4, gzip: CompressionTypes.GZIP, none: CompressionTypes.None };
+const TIMEOUTS = { connectionTimeout: 10_000, authenticationTimeout: 10_000, requestTimeout: 30_000 };
+const KEEP_ALIVE_MS = 15_000;
+
+export interface Producer {
+  /** The topic's `max.message.bytes`, if the broker tells it. */
+  readonly limit: number | undefined;
+  /** Resolves once every replica in sync has them, or to false if they are too large. Send one lot at a time. */
+  send(messages: readonly Message[]): Promise<boolean>;
+}
+
+export interface Subscription {
+  readonly group: string;
+  readonly fromOldest: boolean;
+  readonly sessionMs: number;
+  readonly stop: AbortSignal;
+  joined(): void;
+  /** Their offsets are committed once this resolves. Calls overlap only for different partitions. */
+  take(partition: number, messages: readonly Received[]): Promise<void>;
+  /** The broker has deleted what was to be read next. */
+  overtaken(partition: number): void;
+}
+
+/** One topic. After a failure, close it and make another. */
+export class KafkaClient {
+  readonly topic: string;
+  private readonly config: KafkaConfig;
+  private readonly sockets = new Set<Socket>();
+  private closed = false;
+
+  constructor(url: string, options: AccessOptions) {
+    const { brokers, topic } = topicOf(url, options);
+    const tls = usesTls(url) && { ...readTlsFiles(options.tls), servername: options.tls?.serverName };
+    // Our own sockets, since kafkajs cannot be told to stop waiting.
+    const socketFactory = ({ host, port, onConnect }: ISocketFactoryArgs): Socket => {
+      if (this.closed) throw new TypeError('the connection was closed');
+      const socket = tls
+        ? connectTls({ ...tls, host, port, servername: tls.servername ?? (isIP(host) ? undefined : host) }, onConnect)
+        : connect({ host, port }, onConnect);
+      this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
+      return socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+    };
+    // Enough to try each broker. The daemon does the long waiting, and says why.
+    const retry = { retries: 2 + brokers.length, initialRetryTime: 100, maxRetryTime: 500 };
+    const sasl = options.sasl as SASLOptions | undefined;
+    this.topic = topic;
+    this.config = { ...TIMEOUTS, clientId: 'hvscope', brokers, sasl, retry, socketFactory, logLevel: logLevel.NOTHING };
+  }
+
+  async producer(compression: Compression): Promise<Producer> {
+    const { topic } = this;
+    const kafka = new Kafka(this.config);
+    // Not idempotent: after a send that failed but was written, that producer's sequence stays wrong for good. With one
+    // request out at a time the order holds without it, and readers drop repeats.
+    const producer = kafka.producer({
+      allowAutoTopicCreation: false,
+      createPartitioner: Partitioners.DefaultPartitioner,
+    });
+    const limit = await this.inspect(async (admin) => {
+      const resource = { type: ConfigResourceTypes.TOPIC, name: topic, configNames: ['max.message.bytes'] };
+      const described = await admin.describeConfigs({ resources: [resource], includeSynonyms: false }).catch(() => {});
+      await producer.connect();
+      return Number(described?.resources[0].configEntries[0]?.configValue) || undefined;
+    });
+    const send = (messages: readonly Message[]): Promise<boolean> =>
+      producer.send({ topic, messages: messages as Message[], acks: -1, compression: TYPES[compression] }).then(
+        () => true,
+        (error) => (isTooLarge(error) ? false : Promise.reject(explained(error, topic))),
+      );
+    return { limit, send };
+  }
+
+  /** Reads this member's share of the partitions until `stop`, and then leaves the group. */
+  async consume({ group, fromOldest, sessionMs, stop, joined, take, overtaken }: Subscription): Promise<void> {
+    const { topic } = this;
+    // A log line is the only sign that it gives of skipping messages.
+    const logCreator: KafkaConfig['logCreator'] =
+      () =>
+      ({ log }) =>
+        log.message.startsWith('Offset out of range, resetting') && overtaken(log.partition);
+    const consumer = new Kafka({ ...this.config, logLevel: logLevel.ERROR, logCreator }).consumer({
+      groupId: group,
+      allowAutoTopicCreation: false,
+      sessionTimeout: sessionMs,
+      heartbeatInterval: Math.min(sessionMs / 3, 3000),
+      maxWaitTimeInMs: 1000,
+      maxBytes: 2 * MiB,
+      retry: { ...this.config.retry, retries: 8, restartOnFailure: async () => false },
+    });
+    consumer.on(consumer.events.GROUP_JOIN, joined);
+    const crashed = new Promise<never>((_, reject) => {
+      consumer.on(consumer.events.CRASH, ({ payload }) => reject(explained(payload.error, topic)));
+    });
+    crashed.catch(() => {});
+    await this.inspect(async () => {
+      await consumer.connect();
+      await consumer.subscribe({ topic, fromBeginning: fromOldest });
+    });
+    await consumer.run({
+      partitionsConsumedConcurrently: 32,
+      eachBatch: ({ batch }) => take(batch.partition, batch.messages),
+    });
+    await Promise.race([crashed, aborted(stop)]);
+    await consumer.disconnect();
+  }
+
+  /** Fails whatever is waiting. */
+  close(): void {
+    this.closed = true;
+    for (const socket of this.sockets) socket.destroy(new Error('the connection was closed'));
+  }
+
+  /** Makes sure that the topic is there, and then runs `next`. */
+  private async inspect<Result>(next: (admin: Admin) => Promise<Result>): Promise<Result> {
+    const admin = new Kafka(this.config).admin();
+    try {
+      await admin.connect();
+      await admin.fetchTopicMetadata({ topics: [this.topic] });
+      return await next(admin);
+    } catch (error) {
+      throw explained(error, this.topic);
+    } finally {
+      await admin.disconnect();
+    }
+  }
+}
