@@ -4,8 +4,8 @@ import { existsSync, openSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import kafkajs, { type Admin } from 'kafkajs';
-import '../driver/kafka/client.ts';
+import type { Admin } from 'kafkajs';
+import { kafkajs } from '../driver/kafka/kafkajs.ts';
 import { freePort } from './services.ts';
 
 /** A real Kafka on loopback, which the tests use too. They run in the project's root. */

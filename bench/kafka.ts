@@ -3,16 +3,16 @@ import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { first, from, lastValueFrom } from 'rxjs';
-import { readStream } from '../collectors/read.ts';
+import { first, from, lastValueFrom, toArray } from 'rxjs';
+import { readFile, readStream } from '../collectors/read.ts';
 import { Batch } from '../schemas/batch.ts';
+import { makeColumn } from '../schemas/column.ts';
 import { Flow } from '../schemas/flow.ts';
-import { sliceRows } from '../schemas/gather.ts';
 import { syscalls } from '../schemas/tables/syscalls.ts';
 import { toOutput } from '../sinks/to-output.ts';
 import { Broker } from './broker.ts';
 import { eptSamples } from './ept-samples.ts';
-import { type Cost, HVSCOPE, inCapture, measure, show, typical } from './measure.ts';
+import { HVSCOPE, inCapture, measure, show } from './measure.ts';
 import { type Service, startHvscope } from './services.ts';
 import { straceLines } from './strace-lines.ts';
 
@@ -28,10 +28,10 @@ export async function benchKafka(folder: string): Promise<void> {
   const broker = new Broker(mkdtempSync(join(folder, 'broker-')));
   await broker.start();
   try {
-    await writeFile(join(folder, 'page_samples'), eptSamples(10e6));
-    await race(broker, folder, 'page_samples', 10e6);
-    await writeFile(join(folder, 'syscalls'), straceLines(5e6).bytes);
-    await race(broker, folder, 'syscalls', 5e6);
+    await writeFile(join(folder, 'page_samples'), eptSamples(4e6));
+    await race(broker, folder, 'page_samples', 4e6);
+    await writeFile(join(folder, 'syscalls'), straceLines(1e6).bytes);
+    await race(broker, folder, 'syscalls', 1e6);
     await oneHost(broker, folder);
     await manyHosts(broker, folder);
   } finally {
@@ -39,48 +39,55 @@ export async function benchKafka(folder: string): Promise<void> {
   }
 }
 
-/** The input is the file named after the table. JSON is so much slower that hvscope sends a twentieth of it. */
+interface Job {
+  readonly name: string;
+  /** May return the seconds of CPU that it took. */
+  send(topic: string): Promise<number | undefined>;
+  readonly isReadBack?: boolean;
+}
+
+/** The input is the file named after the table. kcat has its lines ready in a file, and hvscope its batches in memory. */
 async function race(broker: Broker, folder: string, table: string, events: number): Promise<void> {
   const [capture, lines] = ['capture', 'lines.jsonl'].map((name) => join(folder, name));
   measure(HVSCOPE, 'ingest', join(folder, table), '-o', capture);
   measure(HVSCOPE, 'export', capture, '--table', table, '--to', lines);
-  const ours = (format: string, count: number) => (topic: string) =>
-    measure(
-      HVSCOPE,
-      'export',
-      capture,
-      '--table',
-      table,
-      '--where',
-      `seq < ${count}`,
-      '--format',
-      format,
-      '--to',
-      urlOf(broker, topic),
-    );
-  const kcat = (topic: string): Cost => {
-    const started = performance.now();
-    execFileSync('kcat', ['-P', '-b', broker.address, '-t', topic, '-z', 'lz4', '-k', 'source', '-l', lines]);
-    return { seconds: (performance.now() - started) / 1000, megabytes: 0, cpuSeconds: 0 };
+  const batches = await lastValueFrom(readFile(join(folder, table)).pipe(toArray()));
+  const kcat = (codec: string): Job => ({
+    name: `kcat, JSON, ${codec}`,
+    send: async (topic) =>
+      void execFileSync('kcat', ['-P', '-b', broker.address, '-t', topic, '-z', codec, '-k', 'source', '-l', lines]),
+  });
+  const ours = (format: string, compression: string): Job => ({
+    name: `hvscope, ${format}, ${compression}`,
+    isReadBack: compression === 'lz4',
+    async send(topic) {
+      const before = process.cpuUsage();
+      await lastValueFrom(from(batches).pipe(toOutput(urlOf(broker, topic), { format, compression })));
+      const { user, system } = process.cpuUsage(before);
+      return (user + system) / 1e6;
+    },
+  });
+  const exported: Job = {
+    name: 'hvscope export, arrow, none',
+    send: async (topic) =>
+      measure(HVSCOPE, 'export', capture, '--table', table, '--format', 'arrow', '--to', urlOf(broker, topic))
+        .cpuSeconds,
   };
-  const jobs = [
-    { name: 'kcat, JSON', count: events, send: kcat },
-    { name: 'hvscope, JSON', count: events / 20, send: ours('jsonl', events / 20) },
-    { name: 'hvscope, Arrow', count: events, send: ours('arrow', events) },
-  ].map((job) => ({ ...job, costs: [] as Cost[], topic: '' }));
+  const jobs = [kcat('none'), kcat('lz4'), ours('jsonl', 'lz4'), ours('arrow', 'none'), ours('arrow', 'lz4'), exported];
+  const runs = jobs.map((): { seconds: number; cpuSeconds: number | undefined; topic: string }[] => []);
   for (let round = 0; round < ROUNDS; round++) {
-    for (const job of jobs) {
-      job.topic = await broker.topic();
-      job.costs.push(job.send(job.topic));
+    for (const [index, { send }] of jobs.entries()) {
+      const [topic, started] = [await broker.topic(), performance.now()];
+      runs[index].push({ topic, cpuSeconds: await send(topic), seconds: (performance.now() - started) / 1000 });
     }
   }
-  const kcatRate = events / typical(jobs[0].costs).seconds;
-  for (const { name, count, costs, topic, send } of jobs) {
-    const { seconds, cpuSeconds } = typical(costs);
-    const rate = `${Math.round(count / seconds / 1000)} thousand a second, ${(count / seconds / kcatRate).toFixed(2)} times kcat`;
-    const cpu = send === kcat ? '' : `, ${perEvent(cpuSeconds, count)}`;
-    show(`${table}, ${name}`, `${rate}, ${(bytesOf(broker, topic) / count).toFixed(1)} B${cpu}`);
-    if (send !== kcat) show('  read into a capture', await consume(broker, folder, topic, count));
+  const medians = runs.map((each) => each.toSorted((a, b) => a.seconds - b.seconds)[ROUNDS >>> 1]);
+  const kcatSeconds = Math.min(medians[0].seconds, medians[1].seconds);
+  for (const [index, { seconds, cpuSeconds, topic }] of medians.entries()) {
+    const rate = `${Math.round(events / seconds / 1000)} thousand a second, ${(kcatSeconds / seconds).toFixed(2)} times kcat`;
+    const cpu = cpuSeconds === undefined ? '' : `, ${perEvent(cpuSeconds, events)}`;
+    show(`${table}, ${jobs[index].name}`, `${rate}, ${(bytesOf(broker, topic) / events).toFixed(1)} B${cpu}`);
+    if (jobs[index].isReadBack) show('  read into a capture', await consume(broker, folder, topic, events));
   }
   for (const path of [capture, lines]) rmSync(path, { recursive: true });
 }
@@ -89,7 +96,7 @@ async function race(broker: Broker, folder: string, table: string, events: numbe
 async function oneHost(broker: Broker, folder: string): Promise<void> {
   const topic = await broker.topic();
   const host = await startHvscope(mkdtempSync(join(folder, 'host-')), {
-    out: { url: urlOf(broker, topic), format: 'arrow' },
+    out: { url: urlOf(broker, topic), format: 'arrow', compression: 'lz4' },
   });
   const lines = straceLines(HOST_RATE * 2 * SECONDS);
   let events = await host.feed(lines, HOST_RATE, SECONDS);
@@ -99,7 +106,7 @@ async function oneHost(broker: Broker, folder: string): Promise<void> {
   const idle = await idling(host);
   await host.stop();
   show(
-    `a host with ${HOST_RATE} syscalls a second, Arrow`,
+    `a host with ${HOST_RATE} syscalls a second, arrow, lz4`,
     `${busy}, ${(bytesOf(broker, topic) / events).toFixed(1)} B an event. Idle: ${idle}`,
   );
 }
@@ -107,17 +114,13 @@ async function oneHost(broker: Broker, folder: string): Promise<void> {
 /** A reader's cost for each message counts too, so these are as small as those of such hosts. */
 async function manyHosts(broker: Broker, folder: string): Promise<void> {
   const [topic, rounds] = [await broker.topic(8), 5];
-  const text = straceLines(rounds * HOST_RATE).bytes;
-  const calls = await lastValueFrom(readStream([text]).pipe(first((batch) => batch.is(syscalls))));
+  const text = straceLines(HOST_RATE).bytes;
+  const { columns } = await lastValueFrom(readStream([text]).pipe(first((batch) => batch.is(syscalls))));
   const flow = new Flow();
   const batches = Array.from({ length: rounds * HOSTS }, (_, i) => {
-    const start = Math.floor(i / HOSTS) * HOST_RATE;
-    return new Batch(
-      syscalls,
-      { id: `host-${i % HOSTS}`, flow },
-      HOST_RATE,
-      sliceRows(calls, start, start + HOST_RATE).columns,
-    );
+    const numbers = new BigInt64Array(HOST_RATE).map((_, row) => BigInt(Math.floor(i / HOSTS) * HOST_RATE + row));
+    const seq = makeColumn('i64', { data: new Uint8Array(numbers.buffer) });
+    return new Batch(syscalls, { id: `host-${i % HOSTS}`, flow }, HOST_RATE, { ...columns, seq });
   });
   const events = await lastValueFrom(from(batches).pipe(toOutput(urlOf(broker, topic), { format: 'arrow' })));
   show(`${HOSTS} such hosts, read into a capture`, await consume(broker, folder, topic, events, true));

@@ -1,92 +1,129 @@
 import { Batch } from './batch.ts';
-import { type Column, makeColumn, type NumberColumn, type VariableColumn, type WideColumn } from './column.ts';
+import {
+  type Column,
+  type ColumnBuffers,
+  makeColumn,
+  type NameBuffers,
+  type NumberColumn,
+  type VariableColumn,
+  type WideColumn,
+} from './column.ts';
 import { type ColumnBuilder, makeBuilder, TextBuilder, WideBuilder } from './column-builder.ts';
-import { bufferedColumns, COLUMN_TYPES } from './table.ts';
-
-interface Part {
-  readonly batch: Batch;
-  readonly rows: readonly number[];
-}
+import { KiB } from './quantities.ts';
+import { bufferedColumns, COLUMN_TYPES, type ColumnType } from './table.ts';
 
 /** Below this, the work done for each batch outweighs that of copying its rows. */
-const SMALL_BATCH_BYTES = 16_384;
+const JOINED_BYTES = 256 * KiB;
 
 /** The rows that pass a test, as one batch or none. */
 export function keepRows(batch: Batch, keep: (row: number) => boolean): Batch[] {
   const rows: number[] = [];
   for (let row = 0; row < batch.rows; row++) if (keep(row)) rows.push(row);
+  if (rows.length === batch.rows) return [batch];
   if (rows.length === 0) return [];
-  return [rows.length === batch.rows ? batch : gather([{ batch, rows }])];
+  const kept = withColumns(batch, rows.length, (name, _, type) => {
+    const [column, builder] = [batch.columns[name], makeBuilder(type)];
+    if (column !== undefined) copyValues(column, rows, builder);
+    return builder.finish(rows.length);
+  });
+  return [kept];
 }
 
 /** The rows from `start` up to `end`. The values are shared, not copied. */
 export function sliceRows(batch: Batch, start: number, end: number): Batch {
-  const columns: Record<string, Column | undefined> = {};
-  for (const [name, { type }] of bufferedColumns(batch.table)) {
+  return withColumns(batch, end - start, (name, width) => {
     const column = batch.columns[name];
-    if (column === undefined) continue;
+    if (column === undefined) return undefined;
     const validity = column.validity && new Uint8Array((end - start + 7) >>> 3);
-    for (let i = 0; validity && i < end - start; i++) validity[i >>> 3] |= Number(column.has(start + i)) << (i & 7);
-    const { width } = COLUMN_TYPES[type];
+    if (validity) copyValidity(column, start, end, validity, 0);
     const ends = width === 0 ? (column as VariableColumn).offsets.subarray(start, end + 1) : undefined;
     const data = column.data.subarray(ends?.[0] ?? start * width, ends?.at(-1) ?? end * width);
-    columns[name] = makeColumn(type, { data, validity, offsets: ends?.map((offset) => offset - ends[0]) });
-  }
-  return new Batch(batch.table, batch.source, end - start, columns);
+    return { data, validity, offsets: ends?.map((offset) => offset - ends[0]) };
+  });
+}
+
+export function halves(batch: Batch): Batch[] {
+  const middle = batch.rows >>> 1;
+  return [sliceRows(batch, 0, middle), sliceRows(batch, middle, batch.rows)];
 }
 
 /** Halves a batch until each piece is within a size, or is one row. */
 export function cutToFit(batch: Batch, bytes: number): Batch[] {
-  if (batch.byteLength <= bytes || batch.rows === 1) return [batch];
-  const middle = batch.rows >>> 1;
-  return [sliceRows(batch, 0, middle), sliceRows(batch, middle, batch.rows)].flatMap((half) => cutToFit(half, bytes));
+  return batch.byteLength <= bytes || batch.rows === 1
+    ? [batch]
+    : halves(batch).flatMap((half) => cutToFit(half, bytes));
 }
 
-/** Joins small batches of the same table and source, whose rows stay in order. */
-export function coalesce(batches: readonly Batch[]): Batch[] {
-  const runs: Batch[][] = [];
-  const growing = new Map<string, Batch[]>();
+/** Joins batches of the same table and source up to a size. Their rows stay in order. */
+export function coalesce(batches: readonly Batch[], limit: number = JOINED_BYTES): Batch[] {
+  const runs: { batches: Batch[]; bytes: number }[] = [];
+  const growing = new Map<string, (typeof runs)[number]>();
   for (const batch of batches) {
     const key = `${batch.table.name} ${batch.source.id}`;
-    const small = batch.byteLength < SMALL_BATCH_BYTES;
-    const run = (small && growing.get(key)) || [];
-    if (run.push(batch) === 1) runs.push(run);
-    if (small) growing.set(key, run);
-    else growing.delete(key);
+    let run = growing.get(key);
+    if (run === undefined || run.bytes + batch.byteLength > limit) {
+      run = { batches: [], bytes: 0 };
+      runs.push(run);
+      growing.set(key, run);
+    }
+    run.batches.push(batch);
+    run.bytes += batch.byteLength;
   }
-  const whole = (batch: Batch): Part => ({ batch, rows: [...Array(batch.rows).keys()] });
-  return runs.map((run) => (run.length === 1 ? run[0] : gather(run.map(whole))));
+  return runs.map((run) => (run.batches.length === 1 ? run.batches[0] : joined(run.batches)));
 }
 
-function gather(parts: readonly Part[]): Batch {
-  const { table, source } = parts[0].batch;
-  const count = parts.reduce((sum, { rows }) => sum + rows.length, 0);
+function joined(batches: readonly Batch[]): Batch {
+  const rows = batches.reduce((sum, batch) => sum + batch.rows, 0);
+  return withColumns(batches[0], rows, (name, width) => {
+    const parts = batches.map((batch) => batch.columns[name]);
+    if (parts.every((part) => part === undefined)) return undefined;
+    const data = new Uint8Array(width * rows || parts.reduce((sum, part) => sum + (part?.data.length ?? 0), 0));
+    const offsets = width === 0 ? new Int32Array(rows + 1) : undefined;
+    const validity = parts.every((part) => part && !part.validity) ? undefined : new Uint8Array((rows + 7) >>> 3);
+    let first = 0;
+    for (const [index, part] of parts.entries()) {
+      const count = batches[index].rows;
+      const start = offsets?.[first] ?? width * first;
+      if (part) data.set(part.data, start);
+      const ends = (part as VariableColumn | undefined)?.offsets;
+      for (let row = 1; offsets && row <= count; row++) offsets[first + row] = start + (ends?.[row] ?? 0);
+      if (part && validity) copyValidity(part, 0, count, validity, first);
+      first += count;
+    }
+    return { data, offsets, validity };
+  });
+}
+
+function copyValidity({ validity }: Column, start: number, end: number, to: Uint8Array, first: number): void {
+  for (let row = start, at = first; row < end; row++, at++)
+    to[at >>> 3] |= (validity ? (validity[row >>> 3] >>> (row & 7)) & 1 : 1) << (at & 7);
+}
+
+/** A batch of the same table and source. */
+function withColumns(
+  { table, source }: Batch,
+  rows: number,
+  buffersOf: (name: string, width: number, type: ColumnType) => ColumnBuffers | NameBuffers | undefined,
+): Batch {
   const columns: Record<string, Column | undefined> = {};
   for (const [name, { type }] of bufferedColumns(table)) {
-    const builder = makeBuilder(type);
-    let first = 0;
-    for (const { batch, rows } of parts) {
-      const column = batch.columns[name];
-      if (column !== undefined) copyValues(column, rows, builder, first);
-      first += rows.length;
-    }
-    const buffers = builder.finish(count);
+    const buffers = buffersOf(name, COLUMN_TYPES[type].width, type);
     columns[name] = buffers && makeColumn(type, buffers);
   }
-  return new Batch(table, source, count, columns);
+  return new Batch(table, source, rows, columns);
 }
 
-function copyValues(from: Column, rows: readonly number[], to: ColumnBuilder, first: number): void {
+function copyValues(from: Column, rows: readonly number[], to: ColumnBuilder): void {
   for (let i = 0; i < rows.length; i++) {
     const row = rows[i];
     if (!from.has(row)) continue;
     if (to instanceof TextBuilder) {
       const { data, offsets } = from as VariableColumn;
-      to.setBytes(first + i, data, offsets[row], offsets[row + 1]);
+      to.setBytes(i, data, offsets[row], offsets[row + 1]);
     } else if (to instanceof WideBuilder) {
-      to.setWords(first + i, (from as WideColumn).high(row), (from as WideColumn).low(row));
+      to.setWords(i, (from as WideColumn).high(row), (from as WideColumn).low(row));
     } else {
-      to.set(first + i, (from as NumberColumn).values[row]);
+      to.set(i, (from as NumberColumn).values[row]);
     }
   }
 }

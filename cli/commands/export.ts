@@ -63,7 +63,7 @@ export function define(command: Command): void {
     .option('--tls-ca <file>', "the authorities that may sign the server's certificate")
     .option('--tls-cert <file>', 'our certificate')
     .option('--tls-key <file>', 'our private key')
-    .option('--compression <codec>', 'for Kafka: lz4, gzip or none (default: lz4)')
+    .option('--compression <codec>', 'for Kafka: none (default), lz4 or gzip')
     .option('--sasl-user <name>', 'for Kafka, with the password in the environment as HVSCOPE_SASL_PASSWORD')
     .option('--sasl-mechanism <name>', 'plain, scram-sha-256 or scram-sha-512 (default)')
     .action(exportCapture);

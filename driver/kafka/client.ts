@@ -1,29 +1,17 @@
-// The only user of kafkajs. It is not maintained, so its version is pinned and its faults are mended here.
-import { createRequire } from 'node:module';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import kafkajs, { type Admin, type ISocketFactoryArgs, type KafkaConfig, type SASLOptions } from 'kafkajs';
+import type { Admin, CompressionTypes, ISocketFactoryArgs, KafkaConfig, SASLOptions } from 'kafkajs';
 import { readTlsFiles, usesTls } from '../../schemas/endpoint.ts';
-import type { Message, Received } from '../../schemas/kafka-message.ts';
+import type { Messages, Received } from '../../schemas/kafka-message.ts';
 import { MiB } from '../../schemas/quantities.ts';
 import { aborted } from '../../schemas/waiting.ts';
 import { CODECS } from './codecs.ts';
 import { explained, isTooLarge } from './failures.ts';
+import { kafkajs } from './kafkajs.ts';
 import { type AccessOptions, type Compression, topicOf } from './options.ts';
 
-const { CompressionCodecs, CompressionTypes, ConfigResourceTypes, Kafka, Partitioners, logLevel } = kafkajs;
+const { ConfigResourceTypes, Kafka, Partitioners, logLevel } = kafkajs;
 
-for (const name of ['GZIP', 'Snappy', 'LZ4', 'ZSTD'] as const)
-  CompressionCodecs[CompressionTypes[name]] = () => CODECS[name];
-
-// Its issue 1704: with nothing pending, each connection sets itself a timer in the past, a thousand times a second.
-const queue = createRequire(import.meta.url)('kafkajs/src/network/requestQueue/index.js').prototype;
-const schedule = queue.scheduleCheckPendingRequests;
-queue.scheduleCheckPendingRequests = function (this: { pending: unknown[] }): void {
-  if (this.pending.length > 0) schedule.call(this);
-};
-
-const TYPES = { lz4: CompressionTypes.LZ4, gzip: CompressionTypes.GZIP, none: CompressionTypes.None };
 const TIMEOUTS = { connectionTimeout: 10_000, authenticationTimeout: 10_000, requestTimeout: 30_000 };
 const KEEP_ALIVE_MS = 15_000;
 
@@ -31,7 +19,7 @@ export interface Producer {
   /** The topic's `max.message.bytes`, if the broker tells it. */
   readonly limit: number | undefined;
   /** Resolves once every replica in sync has them, or to false if they are too large. Send one lot at a time. */
-  send(messages: readonly Message[]): Promise<boolean>;
+  send(messages: readonly Messages[]): Promise<boolean>;
 }
 
 export interface Subscription {
@@ -87,11 +75,13 @@ export class KafkaClient {
       await producer.connect();
       return Number(described?.resources[0].configEntries[0]?.configValue) || undefined;
     });
-    const send = (messages: readonly Message[]): Promise<boolean> =>
-      producer.send({ topic, messages: messages as Message[], acks: -1, compression: TYPES[compression] }).then(
-        () => true,
-        (error) => (isTooLarge(error) ? false : Promise.reject(explained(error, topic))),
-      );
+    const send = (messages: readonly Messages[]): Promise<boolean> =>
+      producer
+        .send({ topic, messages: [...messages], acks: -1, compression: CODECS[compression] as CompressionTypes })
+        .then(
+          () => true,
+          (error) => (isTooLarge(error) ? false : Promise.reject(explained(error, topic))),
+        );
     return { limit, send };
   }
 

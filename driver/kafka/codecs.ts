@@ -2,12 +2,8 @@ import { createRequire } from 'node:module';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import { Decompress } from 'fzstd';
+import { compressFrame, decompressFrame } from 'lz4-napi';
 import { formatSize, MiB } from '../../schemas/quantities.ts';
-
-export interface Codec {
-  compress?(records: { buffer: Buffer }): Promise<Buffer>;
-  decompress(bytes: Buffer): Buffer | Promise<Buffer>;
-}
 
 const MAX_BATCH_BYTES = 256 * MiB;
 /** Java's Snappy starts with this and two versions. Then come blocks, each after its length. */
@@ -16,26 +12,28 @@ const XERIAL_HEADER_BYTES = 16;
 
 const snappy: { uncompress(bytes: Buffer, maxLength: number): Buffer } = createRequire(import.meta.url)('snappyjs');
 
-/** By Kafka's names. A topic may be set to any of them, whatever its producers send. */
-export const CODECS: Record<'GZIP' | 'Snappy' | 'LZ4' | 'ZSTD', Codec> = {
-  GZIP: {
-    compress: ({ buffer }) => promisify(gzip)(buffer, { level: 1 }),
-    decompress: (bytes) => promisify(gunzip)(bytes, { maxOutputLength: MAX_BATCH_BYTES }),
-  },
-  LZ4: {
-    // A native module, so a system without it fails only here. LZ4 cannot shrink anything below a 255th.
-    compress: async ({ buffer }) => (await import('lz4-napi')).compressFrame(buffer),
-    decompress: async (bytes) => (await import('lz4-napi')).decompressFrame(bytes),
-  },
-  Snappy: {
-    decompress: (bytes) =>
-      joined((add) => {
-        if (!XERIAL.equals(bytes.subarray(0, XERIAL.length))) return add(snappy.uncompress(bytes, MAX_BATCH_BYTES));
-        for (let at = XERIAL_HEADER_BYTES; at < bytes.length; at += 4 + bytes.readUInt32BE(at))
-          add(snappy.uncompress(bytes.subarray(at + 4, at + 4 + bytes.readUInt32BE(at)), MAX_BATCH_BYTES));
-      }),
-  },
-  ZSTD: { decompress: (bytes) => joined((add) => new Decompress(add).push(bytes, true)) },
+/** Kafka's numbers. */
+export const CODECS = { none: 0, gzip: 1, snappy: 2, lz4: 3, zstd: 4 } as const;
+
+export async function compress(codec: number, bytes: Buffer): Promise<Buffer> {
+  if (codec === CODECS.lz4) return compressFrame(bytes);
+  if (codec === CODECS.gzip) return promisify(gzip)(bytes, { level: 1 });
+  if (codec === CODECS.none) return bytes;
+  throw new Error(`codec ${codec} can only be read`);
+}
+
+/** A topic may be set to any codec, whatever its producers send. */
+export const DECOMPRESSORS: Record<number, (bytes: Buffer) => Buffer | Promise<Buffer>> = {
+  [CODECS.gzip]: (bytes) => promisify(gunzip)(bytes, { maxOutputLength: MAX_BATCH_BYTES }),
+  [CODECS.snappy]: (bytes) =>
+    joined((add) => {
+      if (!XERIAL.equals(bytes.subarray(0, XERIAL.length))) return add(snappy.uncompress(bytes, MAX_BATCH_BYTES));
+      for (let at = XERIAL_HEADER_BYTES; at < bytes.length; at += 4 + bytes.readUInt32BE(at))
+        add(snappy.uncompress(bytes.subarray(at + 4, at + 4 + bytes.readUInt32BE(at)), MAX_BATCH_BYTES));
+    }),
+  // It needs no limit, as it shrinks nothing below a 255th.
+  [CODECS.lz4]: decompressFrame,
+  [CODECS.zstd]: (bytes) => joined((add) => new Decompress(add).push(bytes, true)),
 };
 
 function joined(decompress: (add: (block: Uint8Array) => void) => void): Buffer {

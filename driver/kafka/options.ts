@@ -21,7 +21,7 @@ export const accessOptions = z.object({
 
 export type AccessOptions = z.output<typeof accessOptions>;
 
-export const COMPRESSIONS = ['lz4', 'gzip', 'none'] as const;
+export const COMPRESSIONS = ['none', 'lz4', 'gzip'] as const;
 export type Compression = (typeof COMPRESSIONS)[number];
 
 export interface Topic {

@@ -1,6 +1,6 @@
 import duckdb from '@duckdb/node-bindings';
-import { type VariableColumn, WORD } from '../../schemas/column.ts';
-import type { TextBuilder } from '../../schemas/column-builder.ts';
+import { type ColumnBuffers, type VariableColumn, WORD } from '../../schemas/column.ts';
+import { copyBytes } from '../../schemas/text-bytes.ts';
 
 /** The rows in one DuckDB vector. */
 export const CHUNK_ROWS = duckdb.vector_size();
@@ -49,67 +49,56 @@ export function writeStrings(
 /** Strings this close together are fetched in one call. What lies between is on the same memory pages as they are. */
 const BRIDGED_GAP = 64;
 
-/** Reads the rows of a VARCHAR or BLOB vector. It is valid for as long as the vector's chunk is referenced. */
-export class StringReader {
-  private readonly entries: Uint8Array<ArrayBuffer>;
-  private readonly words: Uint32Array;
-  private readonly has: (row: number) => boolean;
-  /** The native memory fetched last, and its address. Addresses in user space fit a number. */
-  private fetched: Uint8Array = new Uint8Array(0);
-  private fetchedAt = 0;
-
-  constructor(vector: duckdb.Vector, rows: number, has: (row: number) => boolean) {
-    this.entries = new Uint8Array(duckdb.vector_get_data(vector, rows * ENTRY_BYTES));
-    this.words = new Uint32Array(this.entries.buffer);
-    this.has = has;
+/** The rows of a VARCHAR or BLOB vector, end to end. */
+export function readStrings(vector: duckdb.Vector, rows: number, validity: Uint8Array | undefined): ColumnBuffers {
+  entries.set(duckdb.vector_get_data(vector, rows * ENTRY_BYTES));
+  const offsets = new Int32Array(rows + 1);
+  for (let row = 0; row < rows; row++) {
+    if (validity && (validity[row >>> 3] & (1 << (row & 7))) === 0) entryWords[row * ENTRY_WORDS] = 0;
+    offsets[row + 1] = offsets[row] + lengthOf(row);
   }
-
-  /** Whether two rows have the same entry, which says that their text is the same, though not the reverse. */
-  sameEntry(a: number, b: number): boolean {
-    for (let i = 0; i < ENTRY_WORDS; i++) {
-      if (this.words[a * ENTRY_WORDS + i] !== this.words[b * ENTRY_WORDS + i]) return false;
-    }
-    return true;
+  const data = Buffer.allocUnsafeSlow(offsets[rows]);
+  for (let row = 0; row < rows; ) {
+    if (lengthOf(row) > INLINE_BYTES) row = readNeighbours(row, rows, data, offsets);
+    else readInline(row, data, offsets[row++]);
   }
+  return { data, offsets };
+}
 
-  text(row: number): string {
-    let text = '';
-    const setBytes = (_: number, bytes: Uint8Array, start: number, end: number): void => {
-      text = Buffer.from(bytes.subarray(start, end)).toString();
-    };
-    this.copy(row, { setBytes }, 0);
-    return text;
-  }
-
-  copy(row: number, to: Pick<TextBuilder, 'setBytes'>, toRow: number): void {
-    const length = this.length(row);
-    if (length <= INLINE_BYTES) {
-      to.setBytes(toRow, this.entries, row * ENTRY_BYTES + 4, row * ENTRY_BYTES + 4 + length);
-      return;
-    }
-    const address = this.address(row);
-    if (address < this.fetchedAt || address + length > this.fetchedAt + this.fetched.length) this.fetchFrom(row);
-    to.setBytes(toRow, this.fetched, address - this.fetchedAt, address - this.fetchedAt + length);
-  }
-
-  private fetchFrom(first: number): void {
-    const start = this.address(first);
-    let end = start + this.length(first);
-    for (let row = first + 1; row < this.words.length / ENTRY_WORDS; row++) {
-      if (!this.has(row) || this.length(row) <= INLINE_BYTES) continue;
-      const address = this.address(row);
+/** Copies the rows from `first` on for as long as their text lies together, and returns the next. */
+function readNeighbours(first: number, rows: number, data: Uint8Array, offsets: Int32Array): number {
+  const start = addressOf(first);
+  let [end, last, isPacked] = [start, first, true];
+  for (; last < rows; last++) {
+    const length = lengthOf(last);
+    if (length > INLINE_BYTES) {
+      const address = addressOf(last);
       if (address < start || address > end + BRIDGED_GAP) break;
-      end = Math.max(end, address + this.length(row));
+      isPacked &&= address === end;
+      end = Math.max(end, address + length);
+    } else if (length > 0) {
+      isPacked = false;
     }
-    this.fetched = duckdb.get_data_from_pointer(this.entries.buffer, first * ENTRY_BYTES + 8, end - start);
-    this.fetchedAt = start;
   }
+  const fetched = duckdb.get_data_from_pointer(entries.buffer, first * ENTRY_BYTES + 8, end - start);
+  if (isPacked) data.set(fetched, offsets[first]);
+  for (let row = first; row < last && !isPacked; row++) {
+    const from = addressOf(row) - start;
+    if (lengthOf(row) > INLINE_BYTES) copyBytes(fetched, from, from + lengthOf(row), data, offsets[row]);
+    else readInline(row, data, offsets[row]);
+  }
+  return last;
+}
 
-  private length(row: number): number {
-    return this.words[row * ENTRY_WORDS];
-  }
+function readInline(row: number, data: Uint8Array, at: number): void {
+  for (let i = 0; i < lengthOf(row); i++) data[at + i] = entries[row * ENTRY_BYTES + 4 + i];
+}
 
-  private address(row: number): number {
-    return this.words[row * ENTRY_WORDS + 3] * WORD + this.words[row * ENTRY_WORDS + 2];
-  }
+function lengthOf(row: number): number {
+  return entryWords[row * ENTRY_WORDS];
+}
+
+/** Addresses in user space fit a number. */
+function addressOf(row: number): number {
+  return entryWords[row * ENTRY_WORDS + 3] * WORD + entryWords[row * ENTRY_WORDS + 2];
 }

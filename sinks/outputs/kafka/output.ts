@@ -2,18 +2,22 @@ import { z } from 'zod';
 import type { KafkaClient, Producer } from '../../../driver/kafka/client.ts';
 import { accessOptions, COMPRESSIONS, KAFKA_SCHEMES, topicOf } from '../../../driver/kafka/options.ts';
 import type { Batch } from '../../../schemas/batch.ts';
-import { coalesce, sliceRows } from '../../../schemas/gather.ts';
+import { coalesce, halves, sliceRows } from '../../../schemas/gather.ts';
+import { sizeOf } from '../../../schemas/kafka-message.ts';
 import { durationOption } from '../../../schemas/options.ts';
 import { formatSize, KiB, MiB } from '../../../schemas/quantities.ts';
 import type { Output, OutputContext, OutputType, Parcel } from '../output.ts';
-import { jsonPacker, type Packed, type Packer, packArrow, sizeOf } from './messages.ts';
+import { jsonPacker, type Packed, type Packer, packArrow } from './messages.ts';
 
 const options = z.object({
   format: z
     .enum(['jsonl', 'arrow'])
     .default('jsonl')
     .describe('a message is one event in JSON, or a batch of them in Arrow, which is much faster'),
-  compression: z.enum(COMPRESSIONS).default('lz4').describe('gzip is smaller and slower than lz4'),
+  compression: z
+    .enum(COMPRESSIONS)
+    .default('none')
+    .describe('lz4 saves most for its cost. gzip is smaller and much slower'),
   linger: durationOption
     .prefault('1s')
     .describe('the pause once it has caught up. Fewer messages cost less at both ends'),
@@ -84,7 +88,7 @@ class KafkaOutput implements Output {
   }
 
   private *messagesOf(batches: readonly Batch[]): Iterable<Packed> {
-    for (const batch of coalesce(batches)) yield* this.pack(batch, this.limit);
+    for (const batch of coalesce(batches, this.limit)) yield* this.pack(batch, this.limit);
   }
 
   private async sendAll(messages: Iterable<Packed>): Promise<void> {
@@ -114,6 +118,10 @@ class KafkaOutput implements Output {
       return this.context.setAside(sliceRows(batch, first, first + 1), why);
     }
     this.limit = Math.min(this.limit, Math.floor(bytes / 2));
-    await this.sendAll(request.length > 1 ? request : this.pack(batch, Math.min(this.limit, batch.byteLength - 1)));
+    await this.sendAll(
+      request.length > 1
+        ? request
+        : halves(sliceRows(batch, first, first + rows)).flatMap((half) => [...this.pack(half, this.limit)]),
+    );
   }
 }

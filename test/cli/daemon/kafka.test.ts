@@ -144,7 +144,9 @@ test.each(['jsonl', 'arrow'])(
       'none',
     );
     expect(exported).toMatchObject({ code: 1, stderr: expect.stringContaining('took all but 1 of the rows') });
-    expect(await hvscope('export', lab.capture, '--to', urlOf(topic), '--format', format)).toMatchObject({ code: 0 });
+    expect(
+      await hvscope('export', lab.capture, '--to', urlOf(topic), '--format', format, '--compression', 'lz4'),
+    ).toMatchObject({ code: 0 });
   },
 );
 
@@ -246,7 +248,7 @@ test('an idle connection sets no timer of its own', async () => {
   const script = `
     import { KafkaClient } from './dist/driver/kafka/client.js';
     const client = new KafkaClient(process.argv[1], {});
-    await (await client.producer('none')).send([{ value: 'x' }]);
+    await (await client.producer('none')).send([{ key: Buffer.of(1), value: Buffer.of(1), headers: {}, count: 1 }]);
     const wait = setTimeout;
     let timers = 0;
     globalThis.setTimeout = (...args) => ++timers && wait(...args);
