@@ -8,6 +8,7 @@ import { benchIngest } from './ingest.ts';
 import { benchIrpmon } from './irpmon.ts';
 import { benchKafka } from './kafka.ts';
 import { benchPlacement } from './placement.ts';
+import { benchReport } from './report.ts';
 import { benchRoutes } from './routes.ts';
 import { benchSoak } from './soak.ts';
 import { benchTrace } from './trace.ts';
@@ -22,6 +23,7 @@ const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   placement: benchPlacement,
   damon: benchDamon,
   kafka: benchKafka,
+  report: benchReport,
   routes: benchRoutes,
   soak: benchSoak,
 };

@@ -29,10 +29,10 @@ export function measure(...args: string[]): Cost {
   return { seconds, cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, megabytes: (maxRSS * 1024) / 1e6 };
 }
 
-/** Runs hvscope and a peer by turns, with a new capture each time, and returns the typical cost of each. */
-export function race(ours: readonly string[], theirs: readonly string[], capture: string): Cost[] {
+/** Runs hvscope and a peer by turns, each time without the capture that it makes, and returns the typical cost of each. */
+export function race(ours: readonly string[], theirs: readonly string[], capture?: string): Cost[] {
   const rounds = Array.from({ length: 5 }, (): Cost[] => {
-    rmSync(capture, { recursive: true, force: true });
+    if (capture) rmSync(capture, { recursive: true, force: true });
     return [measure(...ours), measure(...theirs)];
   });
   return [0, 1].map((column) => typical(rounds.map((round) => round[column])));

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { type Capture, openCapture } from '../query/capture.ts';
 import { HvscopeError } from '../schemas/errors.ts';
 import { type Moment, parseMoment } from './moments.ts';
+import { cancelling, interruptible } from './signals.ts';
 import { tell } from './terminal.ts';
 import { expandWildcards } from './wildcards.ts';
 
@@ -18,21 +19,25 @@ export function addReadingFlags(command: Command): Command {
     .option('--verify', "check every segment's checksum first, however large the capture");
 }
 
-/** Lends captures as one, after saying what is damaged in them. */
+/** Lends captures as one, after saying what is damaged in them. Ctrl-C ends their queries and fires the signal. */
 export async function withCaptures<Result>(
   patterns: readonly string[],
   flags: ReadingFlags,
-  use: (capture: Capture) => Promise<Result>,
+  use: (capture: Capture, signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
   const [from, to] = [flags.from, flags.to].map((text) => (text === undefined ? undefined : parseMoment(text)));
   if (from && to && (from.origin !== to.origin || from.ns > to.ns))
     throw new HvscopeError('usage', '--from and --to must be written alike, and --from must be the earlier.');
-  const capture = await openCapture(patterns.flatMap(expandWildcards), { ...flags, from: from?.ns, to: to?.ns });
+  const capture = await openCapture(patterns.flatMap(expandWildcards), {
+    verify: flags.verify,
+    from: from?.ns,
+    to: to?.ns,
+  });
   try {
     for (const warning of capture.warnings) tell(`hvscope: ${warning}`);
     const moment = from ?? to;
     if (moment) await checkClocks(capture, moment);
-    return await use(capture);
+    return await interruptible('interrupted.', (signal) => cancelling(capture, signal, () => use(capture, signal)));
   } finally {
     capture.close();
   }

@@ -7,19 +7,80 @@ import { tell } from './terminal.ts';
 
 type Define = (command: Command) => void;
 
-/** A command's code is loaded only when it is named, since loading all takes longer than most queries. */
-const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: Define }>]> = {
-  ingest: ['import logs and traces into a capture', () => import('./commands/ingest.ts')],
-  record: ["record a Linux program's page faults and syscalls", () => import('./commands/record.ts')],
-  run: ['run sources and outputs as a daemon', loadDaemon],
-  check: ["validate a daemon's config", () => import('./commands/check.ts')],
-  sql: ['query a capture', () => import('./commands/sql.ts')],
-  export: ['write a capture to a file, pipe or socket', () => import('./commands/export.ts')],
-  htr: ['summarise or export an instruction trace', () => import('./commands/htr.ts')],
-  tier: ['choose the pages for fast memory', () => import('./commands/tier.ts')],
-  hyperdbg: ['write commands for HyperDbg', () => import('./commands/hyperdbg.ts')],
-  irpmon: ["hook drivers and log their requests, with irpmonc's flags", () => import('./commands/irpmon.ts')],
-  doctor: ['say what this machine lacks for each source', () => import('./commands/doctor.ts')],
+interface Entry {
+  readonly summary: string;
+  /** What follows `hvscope NAME`. */
+  readonly examples: readonly string[];
+  /** A command's code is loaded only when it is named, since loading all takes longer than most queries. */
+  load(): Promise<{ define: Define }>;
+}
+
+const COMMANDS: Record<string, Entry> = {
+  ingest: {
+    summary: 'import logs and traces into a capture',
+    examples: ['trace.strace samples.raw -o capture', 'qemu.log --image ./program -o capture'],
+    load: () => import('./commands/ingest.ts'),
+  },
+  record: {
+    summary: "record a Linux program's page faults and syscalls",
+    examples: ['-o capture -- ls -l'],
+    load: () => import('./commands/record.ts'),
+  },
+  run: {
+    summary: 'run sources and outputs as a daemon',
+    examples: ['config.yaml --watch'],
+    load: loadDaemon,
+  },
+  check: {
+    summary: "validate a daemon's config",
+    examples: ['config.yaml'],
+    load: () => import('./commands/check.ts'),
+  },
+  report: {
+    summary: 'draw a capture as one HTML page',
+    examples: ['capture -o report.html', 'capture --from "10m ago"'],
+    load: () => import('./commands/report.ts'),
+  },
+  top: {
+    summary: 'watch a capture as it grows',
+    examples: ['capture'],
+    load: () => import('./commands/top.ts'),
+  },
+  sql: {
+    summary: 'query a capture',
+    examples: ['capture', 'capture "from syscall_summary limit 10"', 'fleet/* "from hosts" --format csv'],
+    load: () => import('./commands/sql.ts'),
+  },
+  export: {
+    summary: 'write a capture to a file, pipe, socket or Kafka',
+    examples: ['capture --to capture.duckdb', 'capture --to failed.jsonl --table syscalls --where "error is not null"'],
+    load: () => import('./commands/export.ts'),
+  },
+  htr: {
+    summary: 'summarise or export an instruction trace',
+    examples: ['capture', 'capture --ctf trace.json'],
+    load: () => import('./commands/htr.ts'),
+  },
+  tier: {
+    summary: 'choose the pages for fast memory',
+    examples: ['capture --fast 20% --format csv'],
+    load: () => import('./commands/tier.ts'),
+  },
+  hyperdbg: {
+    summary: 'write commands for HyperDbg',
+    examples: ['script config.yaml'],
+    load: () => import('./commands/hyperdbg.ts'),
+  },
+  irpmon: {
+    summary: "hook drivers and log their requests, with irpmonc's flags",
+    examples: ['--input=L:boot.bin --output=J:- -o capture'],
+    load: () => import('./commands/irpmon.ts'),
+  },
+  doctor: {
+    summary: 'say what this machine lacks for each source',
+    examples: ['config.yaml'],
+    load: () => import('./commands/doctor.ts'),
+  },
 };
 
 function loadDaemon(): Promise<{ define: Define }> {
@@ -36,9 +97,14 @@ async function main(args: string[]): Promise<void> {
     .enablePositionalOptions()
     .exitOverride();
   program.configureOutput({ outputError: (text) => tell(text.replace(/^error:/, 'hvscope:').trimEnd()) });
+  program.addHelpText('after', '\nTo begin:\n  hvscope ingest FILE -o capture\n  hvscope report capture');
   const named = args[0] === 'help' ? args[1] : args[0];
-  for (const [name, [summary, load]] of Object.entries(COMMANDS)) {
+  for (const [name, { summary, examples, load }] of Object.entries(COMMANDS)) {
     const command = program.command(name).description(summary).showHelpAfterError(`See "hvscope ${name} --help".`);
+    command.addHelpText(
+      'afterAll',
+      `\nExamples:${examples.map((example) => `\n  hvscope ${name} ${example}`).join('')}`,
+    );
     if (name === named) (await load()).define(command);
   }
   await program.parseAsync(args, { from: 'user' });

@@ -4,6 +4,7 @@ import { formatResult, type ResultFormat } from '../query/results.ts';
 import { HvscopeError, systemCode } from '../schemas/errors.ts';
 import { hexadecimalHint } from '../schemas/quoting.ts';
 import { checkedChunks } from '../sinks/duckdb/streaming.ts';
+import { withProgress } from './progress.ts';
 import { print, tell } from './terminal.ts';
 
 /** Runs each statement, and prints the rows of those that are queries. */
@@ -14,13 +15,15 @@ export async function runSql(
   signal: AbortSignal,
 ): Promise<void> {
   if (sql.replace(/--.*|[\s;]/g, '') === '') throw new HvscopeError('usage', 'there is no query. Try "show tables".');
-  const interrupt = (): void => connection.interrupt();
-  signal.addEventListener('abort', interrupt);
+  const running = { doing: 'Running', amounts: () => [connection.progress.percentage, 100] as const };
   try {
+    if (process.stderr.isTTY)
+      await connection.run('SET enable_progress_bar = true; SET enable_progress_bar_print = false');
     const statements = await connection.extractStatements(sql);
     for (let index = 0; index < statements.count; index++) {
       const statement = await statements.prepare(index);
-      const result = await statement.stream();
+      // Only until the first rows, which show progress by themselves, and may be going to a pager.
+      const result = await withProgress(running, () => statement.stream());
       if (result.returnType !== ResultReturnType.QUERY_RESULT) continue;
       const chunks = checkedChunks(result, () => (signal.aborted ? Promise.reject(signal.reason) : statement.run()));
       for await (const piece of formatResult(result, chunks, format, process.stdout.isTTY)) {
@@ -32,7 +35,5 @@ export async function runSql(
     if (hint !== undefined) tell(`hvscope: ${hint}`);
   } catch (error) {
     throw systemCode(error) === 'EPIPE' ? error : queryFailure(sql, error);
-  } finally {
-    signal.removeEventListener('abort', interrupt);
   }
 }

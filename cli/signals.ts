@@ -1,3 +1,4 @@
+import type { Capture } from '../query/capture.ts';
 import { HvscopeError } from '../schemas/errors.ts';
 
 /** Runs `work` with a signal that fires on Ctrl-C or a request to terminate. A second one ends the process at once. */
@@ -21,5 +22,26 @@ export async function interruptible<Result>(
     throw controller.signal.reason ?? error;
   } finally {
     restore();
+  }
+}
+
+const INTERRUPT_EVERY_MS = 20;
+
+/** Ends the queries of `work` once the signal fires. DuckDB forgets an interrupt between two, so it is repeated. */
+export async function cancelling<Result>(
+  { connection }: Capture,
+  signal: AbortSignal,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  let timer: NodeJS.Timeout | undefined;
+  const begin = (): void => {
+    timer = setInterval(() => connection.interrupt(), INTERRUPT_EVERY_MS);
+  };
+  signal.addEventListener('abort', begin);
+  try {
+    return await work();
+  } finally {
+    signal.removeEventListener('abort', begin);
+    clearInterval(timer);
   }
 }

@@ -1,9 +1,10 @@
+import { counted } from '../schemas/amounts.ts';
 import type { Batch } from '../schemas/batch.ts';
 import { printable, shellWord } from '../schemas/quoting.ts';
 import { losses, sources } from '../schemas/tables/provenance.ts';
 import { steps, TRACE_TABLES } from '../schemas/tables/traces.ts';
 import { TABLES } from '../schemas/tables.ts';
-import { counted, tell } from './terminal.ts';
+import { tell } from './terminal.ts';
 
 const LOSSES_SHOWN = 10;
 
@@ -47,6 +48,7 @@ export class Tally {
     const sql = (query: string): string => `hvscope sql ${shellWord(capture)} "${query}"`;
     tell(`Added ${stored || 'no events'} to ${capture}.`);
     if (this.gaps > 0) tell(`${counted(this.gaps, 'gap')} recorded. List them with: ${sql('from losses')}`);
+    if (stored) tell(`See it all: hvscope report ${shellWord(capture)}`);
     if (rows.syscalls) tell(`Try: ${sql('from syscall_summary limit 10')}`);
     if (rows.irps) tell(`Try: ${sql('from irp_summary limit 10')}`);
     if (rows.cpu_events) tell(`Try: ${sql('select kind, name, count(*) from cpu_events group by all')}`);

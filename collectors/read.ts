@@ -13,7 +13,12 @@ import { Reading, readOptions } from './input/reading.ts';
 
 const PAUSE_MS = 250;
 
-export type ReadOptions = z.input<typeof readOptions> & CollectorContext;
+export type ReadOptions = z.input<typeof readOptions> & CollectorContext & ReadingListener;
+
+interface ReadingListener {
+  /** Told the size of each chunk as it is read, before any unpacking. */
+  readonly onRead?: (bytes: number) => void;
+}
 
 /** Reads a file of any format, gzipped or not. It waits while downstream is behind, and fails if nothing is readable. */
 export function readFile(path: string, options: ReadOptions = {}): Observable<Batch> {
@@ -52,7 +57,7 @@ export async function* parseChunks(
   chunks: Chunks,
   location: string,
   reading: Reading,
-  { stop, onProgress }: CollectorContext & { readonly stop: AbortSignal },
+  { stop, onProgress, onRead }: CollectorContext & ReadingListener & { readonly stop: AbortSignal },
 ): AsyncGenerator<Batch> {
   const report = (): void => {
     const { parsing } = reading;
@@ -60,7 +65,7 @@ export async function* parseChunks(
   };
   let broken: unknown;
   try {
-    const pieces = unpacked(chunks instanceof Readable ? addAbortSignal(stop, chunks) : chunks, location);
+    const pieces = unpacked(chunks instanceof Readable ? addAbortSignal(stop, chunks) : chunks, location, onRead);
     for await (const chunk of withPauses(pieces, reading)) {
       yield* chunk === undefined ? reading.release() : reading.write(chunk);
       if (!reading.isHolding) report();

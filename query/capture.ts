@@ -26,12 +26,15 @@ export class Capture {
   readonly connection: DuckDBConnection;
   /** The parts that are damaged, and so missing from the tables. */
   readonly warnings: readonly string[];
+  /** By table, with those that have expired. */
+  readonly rowsEverStored: ReadonlyMap<string, number>;
   private readonly reader: CaptureReader;
 
   constructor(reader: CaptureReader) {
     this.reader = reader;
     this.connection = reader.connection;
     this.warnings = reader.warnings;
+    this.rowsEverStored = reader.rowsEverStored;
   }
 
   /** All rows of a query, in which 64-bit integers are BigInts. `values` fill `$1`, `$2` and so on. */

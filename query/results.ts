@@ -9,10 +9,11 @@ import {
   type Json,
   JsonDuckDBValueConverter,
 } from '@duckdb/node-api';
-import { printable } from '../schemas/quoting.ts';
+import { formatDuration } from '../schemas/amounts.ts';
+import { printable, STARTS_FORMULA } from '../schemas/quoting.ts';
 import { isAddressColumn } from '../schemas/tables.ts';
 
-export const RESULT_FORMATS = ['table', 'csv', 'json', 'jsonl'] as const;
+export const RESULT_FORMATS = ['table', 'csv', 'json', 'jsonl', 'spreadsheet'] as const;
 export type ResultFormat = (typeof RESULT_FORMATS)[number];
 
 interface ResultColumn {
@@ -23,7 +24,7 @@ interface ResultColumn {
 
 type Rows = AsyncIterable<DuckDBValue[][]>;
 
-/** A result as text, a piece at a time. With `forTerminal`, CSV too has its control characters escaped. */
+/** A result as text, a piece at a time. With `forTerminal`, CSV too has its control characters escaped, and a table shows times as people read them. */
 export function formatResult(
   result: DuckDBResult,
   chunks: AsyncIterable<DuckDBDataChunk>,
@@ -35,8 +36,9 @@ export function formatResult(
     return { name, type, isAddress: type.typeId === DuckDBTypeId.UBIGINT && isAddressColumn(name) };
   });
   const rows = rowsOf(chunks);
-  if (format === 'table') return table(columns, rows);
-  return format === 'csv' ? csv(columns, rows, forTerminal) : json(columns, rows, format === 'json');
+  if (format === 'table') return table(columns, rows, forTerminal);
+  if (format === 'spreadsheet') return csv(columns, rows, forTerminal, true);
+  return format === 'csv' ? csv(columns, rows, forTerminal, false) : json(columns, rows, format === 'json');
 }
 
 async function* rowsOf(chunks: AsyncIterable<DuckDBDataChunk>): Rows {
@@ -48,15 +50,23 @@ function toText(value: NonNullable<DuckDBValue>, { isAddress }: ResultColumn): s
   return isAddress ? `0x${(value as bigint).toString(16)}` : String(value);
 }
 
-async function* csv(columns: readonly ResultColumn[], chunks: Rows, forTerminal: boolean): AsyncIterable<string> {
-  const field = (raw: string): string => {
+async function* csv(
+  columns: readonly ResultColumn[],
+  chunks: Rows,
+  forTerminal: boolean,
+  forSpreadsheet: boolean,
+): AsyncIterable<string> {
+  const field = (raw: string, isNumber: boolean): string => {
     const text = forTerminal ? printable(raw) : raw;
-    return /^$|[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+    const isGuarded = forSpreadsheet && !isNumber;
+    if (!isGuarded && !/^$|[",\r\n]/.test(text)) return text;
+    return `"${(isGuarded ? text.replace(STARTS_FORMULA, "$1'$2") : text).replaceAll('"', '""')}"`;
   };
-  yield `${columns.map(({ name }) => field(name))}\n`;
+  const numeric = columns.map(isNumeric);
+  yield `${columns.map(({ name }) => field(name, false))}\n`;
   for await (const rows of chunks) {
     yield rows
-      .map((row) => `${row.map((value, i) => (value === null ? '' : field(toText(value, columns[i]))))}\n`)
+      .map((row) => `${row.map((value, i) => (value === null ? '' : field(toText(value, columns[i]), numeric[i])))}\n`)
       .join('');
   }
 }
@@ -85,14 +95,17 @@ async function* json(columns: readonly ResultColumn[], chunks: Rows, asArray: bo
   if (asArray) yield any ? '\n]\n' : '[]\n';
 }
 
-const NUMERIC = /INT|FLOAT|DOUBLE|DECIMAL/;
+function isNumeric({ type }: ResultColumn): boolean {
+  return /INT(?!ERVAL)|FLOAT|DOUBLE|DECIMAL/.test(DuckDBTypeId[type.typeId]);
+}
+
 /** A longer value sticks out of its column. None is ever cut. */
 const WIDEST_COLUMN = 60;
 
 /** The first chunk of rows sets the widths, so that a large result starts at once and is never held whole. */
-async function* table(columns: readonly ResultColumn[], chunks: Rows): AsyncIterable<string> {
+async function* table(columns: readonly ResultColumn[], chunks: Rows, forTerminal: boolean): AsyncIterable<string> {
   const header = columns.map(({ name }) => printable(name));
-  const alignRight = columns.map(({ type }) => NUMERIC.test(DuckDBTypeId[type.typeId].replace('INTERVAL', '')));
+  const alignRight = columns.map(isNumeric);
   let widths: number[] | undefined;
   const line = (cells: readonly string[]): string => {
     const padded = cells.map((cell, i) =>
@@ -107,7 +120,9 @@ async function* table(columns: readonly ResultColumn[], chunks: Rows): AsyncIter
   };
 
   for await (const rows of chunks) {
-    const cells = rows.map((row) => row.map((value, i) => cellText(value, columns[i])));
+    const cells = rows.map((row) =>
+      row.map((value, i) => (forTerminal && timeText(value, columns[i])) || cellText(value, columns[i])),
+    );
     yield (widths ? '' : heading(cells)) + cells.map(line).join('');
   }
   if (widths === undefined) yield heading([]);
@@ -119,4 +134,18 @@ function cellText(value: DuckDBValue, column: ResultColumn): string {
   const isFraction = typeof value === 'number' && Number.isFinite(value) && !Number.isInteger(value);
   if (isFraction) return String(Number(Math.abs(value) >= 1000 ? value.toFixed(2) : value.toPrecision(6)));
   return printable(toText(value, column));
+}
+
+/** From 2001 on. No clock that starts at midnight or with a run gets this far. */
+const FIRST_UNIX_NS = 10n ** 18n;
+
+/** Nanoseconds, known by their column's name, as a duration, a time in UTC, or hours, minutes and seconds. */
+function timeText(value: DuckDBValue, { name, type }: ResultColumn): string | undefined {
+  if (type.typeId !== DuckDBTypeId.BIGINT || typeof value !== 'bigint' || value < 0n) return undefined;
+  if (/^\w+_ns$/.test(name)) return formatDuration(Number(value));
+  if (!/^(\w+_)?ts$|^window_end$|^(min|max)\(ts\)$/.test(name)) return undefined;
+  const clock = new Date(Number(value / 1_000_000n)).toISOString();
+  const fraction = String(value % 1_000_000_000n).padStart(9, '0');
+  if (value >= FIRST_UNIX_NS) return `${clock.slice(0, 20)}${fraction}Z`;
+  return `${value / 3_600_000_000_000n}${clock.slice(13, 20)}${fraction}`;
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { formatSize } from './amounts.ts';
 import { HvscopeError } from './errors.ts';
-import { formatSize, parseDuration, parseSize } from './quantities.ts';
+import { parseDuration, parseSize } from './quantities.ts';
 
 /** Checks options against their schema and fills in the defaults. */
 export function parseOptions<Schema extends z.ZodType>(schema: Schema, options: unknown): z.output<Schema> {

@@ -22,12 +22,6 @@ export function parseSize(text: string): number {
   return parseQuantity(text, BYTES_PER_UNIT, 'size', '10GiB');
 }
 
-/** Bytes as people read them, such as `1.5 MiB`. */
-export function formatSize(bytes: number): string {
-  const unit = ['TiB', 'GiB', 'MiB', 'KiB'].find((name) => bytes >= (BYTES_PER_UNIT.get(name) ?? 0)) ?? 'B';
-  return `${Number((bytes / (BYTES_PER_UNIT.get(unit) ?? 1)).toFixed(1))} ${unit}`;
-}
-
 function parseQuantity(text: string, units: Map<string, number>, kind: string, example: string): number {
   const [, amount, unit = ''] = /^\s*(\d+(?:\.\d+)?)\s*([a-z]+)\s*$/i.exec(text) ?? [];
   const value = Math.round(Number(amount) * (units.get(unit) ?? Number.NaN));

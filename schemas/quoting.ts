@@ -37,3 +37,6 @@ export function hexadecimalHint(sql: string): string | undefined {
 export function withDecimalNumbers(sql: string): string {
   return sql.replace(HEXADECIMAL, (text, _, number) => (number ? String(BigInt(number)) : text));
 }
+
+/** Where a spreadsheet may start a formula: at a cell's start, or after what it takes for a separator in some languages. */
+export const STARTS_FORMULA = /(^|[;\t\r\n])([ "]*[=+\-@\uff1d\uff0b\uff0d\uff20])/g;

@@ -1,8 +1,10 @@
 import { chmodSync, cpSync, rmSync } from 'node:fs';
+import { bundlePage } from './bundle-page.ts';
 
 // What the compiler leaves out. It runs in the project's root.
 rmSync('dist/query/library', { recursive: true, force: true });
 cpSync('query/library', 'dist/query/library', { recursive: true });
 for (const name of ['ntstatus', 'control-codes'])
   cpSync(`collectors/windows/${name}.txt`, `dist/collectors/windows/${name}.txt`);
+bundlePage();
 chmodSync('dist/cli/main.js', 0o755);

@@ -11,11 +11,14 @@ function hvscope(...args: string[]): void {
 }
 
 rmSync(CAPTURE, { recursive: true, force: true });
-console.log('Two recordings of examples/word-count.c: its memory accesses and its syscalls.');
-hvscope('ingest', 'examples/word-count.lackey.gz', 'examples/word-count.strace', '-o', CAPTURE, '--half-life', '10us');
+console.log('Recordings of examples/word-count.c: its memory accesses, its instructions and its syscalls.');
+const recordings = ['lackey.gz', 'qemu.gz', 'strace'].map((kind) => `examples/word-count.${kind}`);
+hvscope('ingest', ...recordings, '-o', CAPTURE, '--half-life', '10us');
 console.log('\nThe hottest pages as the program ended:');
 hvscope('sql', CAPTURE, 'select address, temperature, samples from hot_pages limit 5');
 console.log('\nThe top syscalls:');
 hvscope('sql', CAPTURE, 'from syscall_summary limit 5');
+console.log('\nAll of it, in pictures:');
+hvscope('report', CAPTURE, '-o', 'demo-report.html');
 console.log(`\nNext, see which calls failed:
   npx hvscope sql ${CAPTURE} "select pid, name, args, error from syscalls where error is not null"`);

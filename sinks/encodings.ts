@@ -2,10 +2,10 @@ import { extname } from 'node:path';
 import { z } from 'zod';
 import { arrowFile, arrowStream } from './encodings/arrow.ts';
 import type { Encoding } from './encodings/encoding.ts';
-import { csv, jsonLines, textLines } from './encodings/lines.ts';
+import { csv, jsonLines, spreadsheet, textLines } from './encodings/lines.ts';
 
 /** Every way to write rows to a file or stream. */
-export const ENCODINGS: readonly Encoding[] = [jsonLines, textLines, csv, arrowStream, arrowFile];
+export const ENCODINGS: readonly Encoding[] = [jsonLines, textLines, csv, spreadsheet, arrowStream, arrowFile];
 
 export const formatOption = z
   .enum(ENCODINGS.map(({ name }) => name))

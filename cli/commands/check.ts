@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
+import { counted } from '../../schemas/amounts.ts';
 import { enterConfig } from '../config/load.ts';
-import { counted, print, tell } from '../terminal.ts';
+import { print, tell } from '../terminal.ts';
 
 export function define(command: Command): void {
   command.argument('<config>', 'a YAML or JSON file').action(check);

@@ -1,44 +1,22 @@
-import { existsSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Command, Option } from 'commander';
-import { concat, lastValueFrom } from 'rxjs';
-import { failOnAbort } from '../../pipeline/fail-on-abort.ts';
-import { type Capture, openCapture } from '../../query/capture.ts';
-import { type Extract, writeDatabase, writeParquet } from '../../query/database.ts';
+import type { Capture } from '../../query/capture.ts';
+import type { Extract } from '../../query/database.ts';
+import { counted } from '../../schemas/amounts.ts';
 import { splitUrl, urlPath } from '../../schemas/endpoint.ts';
-import { failure, HvscopeError } from '../../schemas/errors.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
 import { sqlName } from '../../schemas/quoting.ts';
 import type { Table } from '../../schemas/table.ts';
 import { losses } from '../../schemas/tables/provenance.ts';
 import { TABLES } from '../../schemas/tables.ts';
 import { ENCODINGS, formatExtension } from '../../sinks/encodings.ts';
-import { WholeFile } from '../../sinks/outputs/whole-file.ts';
 import { select } from '../../sinks/selection.ts';
-import { toOutput } from '../../sinks/to-output.ts';
-import { isInside } from '../paths.ts';
-import { interruptible } from '../signals.ts';
-import { counted, tell } from '../terminal.ts';
+import { withCaptures } from '../captures.ts';
+import { DUCKDB, type Flags, type Format, PARQUET, writeExtracts } from '../export-target.ts';
+import { checkOutside } from '../paths.ts';
+import { tell } from '../terminal.ts';
 
-interface Flags {
-  readonly to: string;
-  readonly table?: string[];
-  readonly where?: string;
-  readonly format?: string;
-  readonly force?: boolean;
-  readonly verify?: boolean;
-  readonly tlsCa?: string;
-  readonly tlsCert?: string;
-  readonly tlsKey?: string;
-  readonly compression?: string;
-  readonly saslUser?: string;
-  readonly saslMechanism?: string;
-}
-
-type Format = Pick<(typeof ENCODINGS)[number], 'name' | 'extensions' | 'mixesTables'>;
-
-/** DuckDB writes these two itself. */
-const PARQUET: Format = { name: 'parquet', extensions: ['.parquet'], mixesTables: false };
-const DUCKDB: Format = { name: 'duckdb', extensions: ['.duckdb', '.ddb'], mixesTables: true };
 const FORMATS = [...ENCODINGS, PARQUET, DUCKDB];
 
 export function define(command: Command): void {
@@ -71,41 +49,33 @@ export function define(command: Command): void {
 
 async function exportCapture(path: string, flags: Flags): Promise<void> {
   const file = splitUrl(flags.to).scheme === 'file' ? urlPath(flags.to) : undefined;
-  if (file !== undefined && isInside(path, file))
-    throw new HvscopeError('usage', `${file} is inside the capture. Name a place outside it.`);
+  checkOutside(path, file);
   const isFolder =
     file !== undefined && (/[\\/]$/.test(file) || statSync(file, { throwIfNoEntry: false })?.isDirectory());
   const format = formatOf(flags, isFolder ? undefined : file) ?? (isFolder ? PARQUET : undefined);
 
-  const capture = await openCapture(path, { verify: flags.verify });
-  try {
-    for (const warning of capture.warnings) tell(`hvscope: ${warning}`);
-    await interruptible('interrupted.', async (signal) => {
-      signal.addEventListener('abort', () => capture.connection.interrupt());
-      const extracts = await chooseExtracts(capture, flags);
-      const write = async (url: string, chosen: readonly Extract[]): Promise<void> => {
-        const rows = await writeExtracts(capture, chosen, url, format, flags, signal);
-        tell(`Wrote ${counted(rows, 'row')}${chosen.length === 1 ? ` of ${chosen[0][0].name}` : ''} to ${url}.`);
-      };
-      if (!isFolder)
-        return write(
-          flags.to,
-          format?.mixesTables === false ? await onlyOne(capture, extracts, format, flags) : extracts,
-        );
-      for (const extract of flags.table ? extracts : await withRows(capture, extracts)) {
-        await write(`file:${join(file, extract[0].name + format?.extensions[0])}`, [extract]);
-      }
-    });
-  } finally {
-    capture.close();
-  }
+  await withCaptures([path], { verify: flags.verify }, async (capture, signal) => {
+    const extracts = await chooseExtracts(capture, flags);
+    const write = async (url: string, chosen: readonly Extract[]): Promise<void> => {
+      const rows = await writeExtracts(capture, chosen, url, format, flags, signal);
+      tell(`Wrote ${counted(rows, 'row')}${chosen.length === 1 ? ` of ${chosen[0][0].name}` : ''} to ${url}.`);
+    };
+    if (!isFolder)
+      return write(
+        flags.to,
+        format?.mixesTables === false ? await onlyOne(capture, extracts, format, flags) : extracts,
+      );
+    for (const extract of flags.table ? extracts : await withRows(capture, extracts)) {
+      await write(`file:${join(file, extract[0].name + format?.extensions[0])}`, [extract]);
+    }
+  });
 }
 
 function formatOf({ format }: Flags, file: string | undefined): Format | undefined {
   if (format !== undefined || file === undefined) return FORMATS.find(({ name }) => name === format);
   const byExtension = FORMATS.find(({ extensions }) => extensions.includes(formatExtension(file)));
   if (byExtension !== undefined) return byExtension;
-  const known = FORMATS.map(({ extensions }) => extensions[0]).join(', ');
+  const known = [...new Set(FORMATS.map(({ extensions }) => extensions[0]))].join(', ');
   throw new HvscopeError('usage', `cannot tell the format of ${file}. End it in one of ${known}, or give --format.`);
 }
 
@@ -134,76 +104,4 @@ async function onlyOne(capture: Capture, extracts: Extract[], format: Format, fl
     'usage',
     `${format.name} holds one table. Choose with --table${names && ` (${names})`}, or end --to with / for a file each.`,
   );
-}
-
-async function writeExtracts(
-  capture: Capture,
-  extracts: readonly Extract[],
-  url: string,
-  format: Format | undefined,
-  flags: Flags,
-  signal: AbortSignal,
-): Promise<number> {
-  if (format !== PARQUET && format !== DUCKDB) {
-    const options = { format: format?.name, ...connectionOptions(flags) };
-    const batches = concat(...extracts.map(([table, where]) => capture.replay(table, where)));
-    const tables = extracts.map(([table]) => table);
-    return lastValueFrom(batches.pipe(failOnAbort(signal), toOutput(url, { ...options, tables, signal })));
-  }
-
-  const { scheme } = splitUrl(url);
-  const path = scheme === 'file' ? urlPath(url) : undefined;
-  if (path === undefined ? scheme !== 'stdout' || process.stdout.isTTY : /\.gz$/i.test(path)) {
-    throw new HvscopeError(
-      'usage',
-      `${format.name} is a compressed file format. Write it to a plain path, or redirect it.`,
-    );
-  }
-  if (format === DUCKDB) checkDatabaseTarget(path, extracts, flags);
-  let whole: WholeFile | undefined;
-  try {
-    whole = await WholeFile.begin(path);
-    const rows = await (format === DUCKDB
-      ? writeDatabase(capture, extracts, whole.draft)
-      : writeParquet(capture, extracts[0], whole.draft));
-    await whole.finish();
-    return rows;
-  } catch (error) {
-    await whole?.discard();
-    throw failure('output', `cannot write to ${url}`, error);
-  }
-}
-
-function connectionOptions({ tlsCa: ca, tlsCert: cert, tlsKey: key, compression, ...flags }: Flags): object {
-  const { saslUser: username, saslMechanism: mechanism } = flags;
-  const password = process.env.HVSCOPE_SASL_PASSWORD;
-  if (username !== undefined && password === undefined)
-    throw new HvscopeError('usage', '--sasl-user needs the password in the environment, as HVSCOPE_SASL_PASSWORD.');
-  return {
-    compression,
-    tls: (ca ?? cert ?? key) && { ca, cert, key },
-    sasl: (username ?? mechanism) && { username, password, mechanism },
-  };
-}
-
-function checkDatabaseTarget(path: string | undefined, extracts: readonly Extract[], { force }: Flags): void {
-  const view = extracts.find(([table]) => !TABLES.includes(table));
-  if (view)
-    throw new HvscopeError(
-      'usage',
-      `${view[0].name} is a view, and a .duckdb file has every view. Name tables, or none.`,
-    );
-  if (path === undefined) return;
-  if (existsSync(`${path}.wal`)) {
-    throw new HvscopeError(
-      'output',
-      `${path}.wal exists, so that database is open or was not closed. Choose another name.`,
-    );
-  }
-  if (!force && statSync(path, { throwIfNoEntry: false })?.size) {
-    throw new HvscopeError(
-      'output',
-      `${path} exists, and may hold tables of your own. Choose another name, or give --force.`,
-    );
-  }
 }

@@ -1,20 +1,18 @@
-import { createWriteStream } from 'node:fs';
-import { pipeline } from 'node:stream/promises';
 import { type Command, Option } from 'commander';
 import { z } from 'zod';
-import { openCapture } from '../../query/capture.ts';
 import { RESULT_FORMATS, type ResultFormat } from '../../query/results.ts';
-import { failure, HvscopeError } from '../../schemas/errors.ts';
+import { counted } from '../../schemas/amounts.ts';
+import { HvscopeError } from '../../schemas/errors.ts';
 import { printable } from '../../schemas/quoting.ts';
-import { WholeFile } from '../../sinks/outputs/whole-file.ts';
+import { withCaptures } from '../captures.ts';
 import { addFlags } from '../flags.ts';
 import { chromeEvents } from '../htr/chrome.ts';
 import { lldbEvents, readAsLldb } from '../htr/lldb.ts';
 import { among, chooseThreads, nameOf, rowsOf, type Selection } from '../htr/selection.ts';
-import { isInside } from '../paths.ts';
+import { checkOutside } from '../paths.ts';
 import { runSql } from '../run-sql.ts';
-import { interruptible } from '../signals.ts';
-import { counted, tell } from '../terminal.ts';
+import { tell } from '../terminal.ts';
+import { writeWhole } from '../whole-file.ts';
 
 const options = z.object({
   ctf: z.string().optional().describe("write Chrome's trace format to this file, for Perfetto or DevTools"),
@@ -38,43 +36,34 @@ export function define(command: Command): void {
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { ctf, folded, lldb, from = 0, count, budget } = options.parse(flags);
-  for (const file of [ctf, folded])
-    if (file && isInside(path, file))
-      throw new HvscopeError('usage', `${file} is inside the capture. Name a place outside it.`);
+  for (const file of [ctf, folded]) checkOutside(path, file);
   if ((flags.from ?? count) !== undefined && ctf === undefined && !lldb) {
     throw new HvscopeError('usage', '--from and --count are for --ctf and --lldb. In SQL, use instructions_between.');
   }
-  const capture = await openCapture(path);
-  try {
-    for (const warning of capture.warnings) tell(`hvscope: ${warning}`);
-    await interruptible('interrupted.', async (signal) => {
-      signal.addEventListener('abort', () => capture.connection.interrupt());
-      const threads = await chooseThreads(capture, flags.source, flags.tid);
-      const selection = { capture, threads, since: from, until: Math.min(from + (count ?? 2 ** 53), 2 ** 53) };
-      if (lldb && threads.length > 1)
-        tell(`This is ${nameOf(threads[0])}, of ${threads.length}. Choose with --source and --tid.`);
-      const asLldb = lldb ? await readAsLldb(selection) : undefined;
-      if (ctf !== undefined)
-        await writeFile(ctf, jsonArray(asLldb ? lldbEvents(asLldb) : chromeEvents(selection, budget)), signal);
-      if (folded !== undefined) await writeFile(folded, foldedStacks(selection), signal);
-      if (ctf === '-' || folded === '-') return;
+  await withCaptures([path], {}, async (capture, signal) => {
+    const threads = await chooseThreads(capture, flags.source, flags.tid);
+    const selection = { capture, threads, since: from, until: Math.min(from + (count ?? 2 ** 53), 2 ** 53) };
+    if (lldb && threads.length > 1)
+      tell(`This is ${nameOf(threads[0])}, of ${threads.length}. Choose with --source and --tid.`);
+    const asLldb = lldb ? await readAsLldb(selection) : undefined;
+    if (ctf !== undefined)
+      await writeWhole(ctf, jsonArray(asLldb ? lldbEvents(asLldb) : chromeEvents(selection, budget)), signal);
+    if (folded !== undefined) await writeWhole(folded, foldedStacks(selection), signal);
+    if (ctf === '-' || folded === '-') return;
 
-      const rows = asLldb?.layers.map(
-        ({ units, blocks }, layer) => `(${layer}, ${units.length}::BIGINT, ${blocks.size}::BIGINT)`,
-      );
-      const columns = threads.length > 1 ? '*' : 'layer, units, distinct_units';
-      const layers = rows
-        ? `FROM (VALUES ${rows}) layers(layer, units, distinct_units)`
-        : `SELECT ${columns} FROM htr_layers WHERE ${among(threads)}`;
-      await runSql(capture, layers, flags.format, signal);
-      const [{ gaps }] = await capture.query(
-        `SELECT count(*)::INT AS gaps FROM htr_units WHERE after_gap = 1 AND position > 0 AND ${among(threads)}`,
-      );
-      if (gaps) tell(`The trace has ${counted(gaps as number, 'gap')}. See losses, and the note in sources.`);
-    });
-  } finally {
-    capture.close();
-  }
+    const rows = asLldb?.layers.map(
+      ({ units, blocks }, layer) => `(${layer}, ${units.length}::BIGINT, ${blocks.size}::BIGINT)`,
+    );
+    const columns = threads.length > 1 ? '*' : 'layer, units, distinct_units';
+    const layers = rows
+      ? `FROM (VALUES ${rows}) layers(layer, units, distinct_units)`
+      : `SELECT ${columns} FROM htr_layers WHERE ${among(threads)}`;
+    await runSql(capture, layers, flags.format, signal);
+    const [{ gaps }] = await capture.query(
+      `SELECT count(*)::INT AS gaps FROM htr_units WHERE after_gap = 1 AND position > 0 AND ${among(threads)}`,
+    );
+    if (gaps) tell(`The trace has ${counted(gaps as number, 'gap')}. See losses, and the note in sources.`);
+  });
 }
 
 async function* jsonArray(groups: AsyncIterable<object[]> | Iterable<object[]>): AsyncGenerator<string> {
@@ -97,16 +86,4 @@ async function* foldedStacks({ capture, threads }: Selection): AsyncGenerator<st
   }
   if (isEmpty)
     throw new HvscopeError('input', 'the trace does not tell its calls. Ingest it with --image FILE@ADDRESS.');
-}
-
-async function writeFile(path: string, text: AsyncIterable<string>, signal: AbortSignal): Promise<void> {
-  let file: WholeFile | undefined;
-  try {
-    file = await WholeFile.begin(path === '-' ? undefined : path);
-    await pipeline(text, createWriteStream(file.draft), { signal });
-    await file.finish();
-  } catch (error) {
-    await file?.discard();
-    throw failure('output', `cannot write to ${path}`, error);
-  }
 }

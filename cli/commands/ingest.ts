@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import type { Command } from 'commander';
 import { concat, lastValueFrom, type Observable, tap } from 'rxjs';
 import { readOptions } from '../../collectors/input/reading.ts';
@@ -8,15 +8,17 @@ import { htr } from '../../pipeline/htr/operator.ts';
 import { accessRates } from '../../pipeline/rates/operator.ts';
 import { type TemperatureOptions, temperature, temperatureOptions } from '../../pipeline/temperature.ts';
 import { openCapture } from '../../query/capture.ts';
+import { counted, formatSize } from '../../schemas/amounts.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { Flow } from '../../schemas/flow.ts';
 import { Layout } from '../../sinks/capture/layout.ts';
 import { toCapture } from '../../sinks/capture/transaction.ts';
 import { addFlags } from '../flags.ts';
+import { withProgress } from '../progress.ts';
 import { interruptible } from '../signals.ts';
 import { Tally } from '../tally.ts';
-import { counted, tell } from '../terminal.ts';
+import { tell } from '../terminal.ts';
 import { expandWildcards } from '../wildcards.ts';
 
 type Flags = ReadOptions & TemperatureOptions & { readonly output: string };
@@ -35,7 +37,11 @@ async function ingest(patterns: string[], flags: Flags): Promise<void> {
   if (files.indexOf('-') !== files.lastIndexOf('-'))
     throw new HvscopeError('usage', 'standard input can be read only once.');
   const tally = new Tally();
-  const options = { ...flags, flow: new Flow() };
+  let bytes = 0;
+  const onRead = (count: number): void => {
+    bytes += count;
+  };
+  const options = { ...flags, flow: new Flow(), onRead };
   const read = (file: string): Observable<Batch> =>
     (file === '-' ? readStream(process.stdin, { ...options, name: 'stdin' }) : readFile(file, options)).pipe(
       tap((batch) => tally.note(batch, file === '-' ? 'stdin' : file)),
@@ -43,18 +49,27 @@ async function ingest(patterns: string[], flags: Flags): Promise<void> {
 
   const { rows, repeated } = await interruptible(`interrupted. ${flags.output} is as it was.`, async (signal) => {
     const measured = await measuredSources(flags.output);
-    return lastValueFrom(
-      concat(...files.map(read)).pipe(
-        temperature({ ...flags, except: ({ id }) => measured.has(id) }),
-        accessRates(),
-        htr(),
-        failOnAbort(signal),
-        toCapture(flags.output),
-      ),
+    const stored = concat(...files.map(read)).pipe(
+      temperature({ ...flags, except: ({ id }) => measured.has(id) }),
+      accessRates(),
+      htr(),
+      failOnAbort(signal),
+      toCapture(flags.output),
+    );
+    const total = totalSize(files);
+    return withProgress({ doing: 'Reading', amounts: () => [bytes, total], format: formatSize }, () =>
+      lastValueFrom(stored),
     );
   });
   if (repeated > 0) tell(`Left out ${counted(repeated, 'row')} that the capture had already.`);
   tally.summarize(flags.output, rows);
+}
+
+/** Nothing if one is a pipe, or is not there. */
+function totalSize(files: readonly string[]): number | undefined {
+  const sizeOf = (file: string): number =>
+    file !== '-' && existsSync(file) && statSync(file).isFile() ? statSync(file).size : Number.NaN;
+  return files.reduce((sum, file) => sum + sizeOf(file), 0) || undefined;
 }
 
 /** More rows of such a source may come as JSON lines, and windows made from those alone would lack its past. */

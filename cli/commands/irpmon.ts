@@ -8,6 +8,7 @@ import { placeOf, setUpIrpmon, watchIrps } from '../../collectors/irpmon/live.ts
 import { type LiveOptions, settingsOptions } from '../../collectors/irpmon/options.ts';
 import { type ReadOptions, readFile } from '../../collectors/read.ts';
 import { controlService } from '../../driver/windows/driver-service.ts';
+import { counted } from '../../schemas/amounts.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { explain, failure, HvscopeError } from '../../schemas/errors.ts';
 import { sources } from '../../schemas/tables/provenance.ts';
@@ -18,7 +19,7 @@ import { type Flags, flagOf, lettered, liveOptionsOf } from '../irpmon/arguments
 import { toLogs } from '../irpmon/outputs.ts';
 import { requestStop, stopRequests } from '../irpmon/stopping.ts';
 import { Tally } from '../tally.ts';
-import { counted, tell } from '../terminal.ts';
+import { tell } from '../terminal.ts';
 
 const SERVICE = 'irpmndrv';
 

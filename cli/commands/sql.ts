@@ -4,7 +4,6 @@ import { type Command, Option } from 'commander';
 import { RESULT_FORMATS, type ResultFormat } from '../../query/results.ts';
 import { addReadingFlags, type ReadingFlags, withCaptures } from '../captures.ts';
 import { runSql } from '../run-sql.ts';
-import { interruptible } from '../signals.ts';
 
 export function define(command: Command): void {
   command
@@ -21,10 +20,10 @@ export function define(command: Command): void {
 async function sql(words: string[], flags: ReadingFlags & { format: ResultFormat }): Promise<void> {
   const paths = [...words];
   const query = paths.length > 1 && !isPath(paths[paths.length - 1]) ? paths.pop() : undefined;
-  await withCaptures(paths, flags, async (capture) => {
-    if (query === undefined && process.stdin.isTTY) return (await import('../prompt.ts')).prompt(capture, flags.format);
-    const statements = query ?? (await standardInput());
-    await interruptible('interrupted.', (signal) => runSql(capture, statements, flags.format, signal));
+  const statements = query ?? (process.stdin.isTTY ? undefined : await standardInput());
+  await withCaptures(paths, flags, async (capture, signal) => {
+    if (statements !== undefined) return runSql(capture, statements, flags.format, signal);
+    return (await import('../prompt/prompt.ts')).prompt(capture, flags.format, signal);
   });
 }
 

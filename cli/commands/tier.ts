@@ -1,13 +1,14 @@
 import { type Command, Option } from 'commander';
 import { z } from 'zod';
-import { type Capture, openCapture } from '../../query/capture.ts';
+import type { Capture } from '../../query/capture.ts';
 import { RESULT_FORMATS, type ResultFormat } from '../../query/results.ts';
 import { type AddressSpace, chooseTier, tierSizeOption } from '../../query/tier.ts';
+import { formatSize } from '../../schemas/amounts.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
-import { formatSize, PAGE_BYTES } from '../../schemas/quantities.ts';
+import { PAGE_BYTES } from '../../schemas/quantities.ts';
+import { withCaptures } from '../captures.ts';
 import { addFlags } from '../flags.ts';
 import { runSql } from '../run-sql.ts';
-import { interruptible } from '../signals.ts';
 import { tell } from '../terminal.ts';
 
 const options = z.object({
@@ -29,30 +30,23 @@ export function define(command: Command): void {
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
-  const capture = await openCapture(path);
-  try {
-    for (const warning of capture.warnings) tell(`hvscope: ${warning}`);
-    await interruptible('interrupted.', async (signal) => {
-      signal.addEventListener('abort', () => capture.connection.interrupt());
-      const target = await chooseSpace(capture, flags);
-      const { pages, knownPages, allPages, hitRate, query } = await chooseTier(
-        capture,
-        target,
-        options.parse(flags).fast,
-      );
-      await runSql(capture, query, flags.format, signal);
-      const size = (count: number): string => formatSize(count * PAGE_BYTES);
-      const forecast = hitRate === null ? '' : `, with an estimated ${(100 * hitRate).toFixed(1)}% of the heat`;
-      tell(`${size(Math.min(pages, knownPages))} of ${size(allPages)}${forecast}.`);
-      if (pages > knownPages)
-        tell(`The tier has room for ${size(pages - knownPages)} more, and no other page was seen in use.`);
-      const [{ note } = {}] = await capture.query('SELECT note FROM sources WHERE source = $1', [target.source]);
-      if (/first touches/.test(String(note)))
-        tell('hvscope: this source shows first touches and not heat, so the choice says little.');
-    });
-  } finally {
-    capture.close();
-  }
+  await withCaptures([path], {}, async (capture, signal) => {
+    const target = await chooseSpace(capture, flags);
+    const { pages, knownPages, allPages, hitRate, query } = await chooseTier(
+      capture,
+      target,
+      options.parse(flags).fast,
+    );
+    await runSql(capture, query, flags.format, signal);
+    const size = (count: number): string => formatSize(count * PAGE_BYTES);
+    const forecast = hitRate === null ? '' : `, with an estimated ${(100 * hitRate).toFixed(1)}% of the heat`;
+    tell(`${size(Math.min(pages, knownPages))} of ${size(allPages)}${forecast}.`);
+    if (pages > knownPages)
+      tell(`The tier has room for ${size(pages - knownPages)} more, and no other page was seen in use.`);
+    const [{ note } = {}] = await capture.query('SELECT note FROM sources WHERE source = $1', [target.source]);
+    if (/first touches/.test(String(note)))
+      tell('hvscope: this source shows first touches and not heat, so the choice says little.');
+  });
 }
 
 async function chooseSpace(capture: Capture, flags: Flags): Promise<AddressSpace> {

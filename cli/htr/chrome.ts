@@ -1,5 +1,6 @@
+import { counted } from '../../schemas/amounts.ts';
 import { sqlString } from '../../schemas/quoting.ts';
-import { counted, tell } from '../terminal.ts';
+import { tell } from '../terminal.ts';
 import { among, nameOf, rowsOf, type Selection, type TracedThread } from './selection.ts';
 
 const TRACKS = { blocks: 1, syscalls: 2, irps: 3 } as const;

@@ -26,8 +26,12 @@ export function* fileChunks(path: string): Generator<Uint8Array> {
 }
 
 /** The bytes of an input in pieces of bounded size, unpacked if they are gzip or damo's zlib. */
-export async function* unpacked(chunks: Chunks, location: string): AsyncGenerator<Buffer> {
-  const pieces = bounded(chunks);
+export async function* unpacked(
+  chunks: Chunks,
+  location: string,
+  onRead?: (bytes: number) => void,
+): AsyncGenerator<Buffer> {
+  const pieces = bounded(chunks, onRead);
   try {
     let start: Buffer = Buffer.alloc(0);
     while (start.length < (hasZlibHeader(start) ? ZLIB_TRIAL_BYTES : 4)) {
@@ -72,8 +76,9 @@ function isPackedJson(start: Buffer): boolean {
   }
 }
 
-async function* bounded(chunks: Chunks): AsyncGenerator<Buffer> {
+async function* bounded(chunks: Chunks, onRead?: (bytes: number) => void): AsyncGenerator<Buffer> {
   for await (const { buffer, byteOffset, length } of chunks) {
+    onRead?.(length);
     for (let at = 0; at < length; at += CHUNK_BYTES) {
       yield Buffer.from(buffer, byteOffset + at, Math.min(CHUNK_BYTES, length - at));
     }

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { addAbortSignal } from 'node:stream';
 import { from } from 'rxjs';
 import { z } from 'zod';
+import { formatSize } from '../../schemas/amounts.ts';
 import { LaterReleaseError } from '../../schemas/arrow-stream.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { explain } from '../../schemas/errors.ts';
@@ -15,7 +16,7 @@ import {
   wireHeader,
   type wireReply,
 } from '../../schemas/frames.ts';
-import { formatSize, MiB } from '../../schemas/quantities.ts';
+import { MiB } from '../../schemas/quantities.ts';
 import { checkListen, listenNeed, listenOptions, serve } from './listener.ts';
 import type { SourceContext, SourceType } from './source.ts';
 

@@ -2,6 +2,7 @@ import type { Emitter } from '../emitter.ts';
 import { countMatches, type FormatOptions } from '../format.ts';
 import { type LineParser, textFormat } from '../input/lines.ts';
 import { byte, HEX_VALUES, hexPairValues, type Scanner } from '../input/scanner.ts';
+import { Listings, type ListingsState } from './qemu-listings.ts';
 import { NO_ARRIVAL, type Thread } from './thread.ts';
 import { Tracer, type TracerState } from './tracer.ts';
 
@@ -9,10 +10,11 @@ interface QemuState {
   readonly tracer: TracerState;
   readonly isSingleStep: boolean | undefined;
   readonly isChained: boolean;
+  readonly listings?: ListingsState;
 }
 
 const TRACE =
-  /^Trace (?:(\d{1,9}): )?(?:0x)?[\da-f]+ \[(?:(\d{1,9}): |[\da-f]+\/)?([\da-f]{1,16})(?:\/(?:0x)?[\da-f]+(?:\/([\da-f]{1,8}))?)?\]\s*(.*)$/d;
+  /^Trace (?:(\d{1,9}): )?(?:0x)?[\da-f]+ \[(?:(\d{1,9}): |[\da-f]+\/)?([\da-f]{1,16})(?:\/(?:0x)?([\da-f]+)(?:\/([\da-f]{1,8}))?)?\]\s*(.*)$/d;
 const EXECLOG = /^(\d{1,9}), 0x([\da-f]{1,16}), 0x[\da-f]+, "((\S*).*)"(?:, (?:load|store), .*)?$/;
 const STOPPED =
   /^(?:Stopped execution of TB chain before \S+ \[|cpu_io_recompile: rewound execution of TB to )([\da-f]{1,16})/;
@@ -23,7 +25,7 @@ const LINE_END = Buffer.from('\0] \n').readInt32LE() >> 8;
 
 export const qemu = textFormat<QemuState>({
   name: 'qemu',
-  summary: "QEMU's -d exec,nochain log, or its execlog plugin",
+  summary: "QEMU's -d exec,nochain log, with or without in_asm, or its execlog plugin",
   isTrace: true,
   score: ({ lines }) => countMatches(lines, TRACE) + countMatches(lines, EXECLOG),
   parser: (out, options, saved) => new QemuParser(out, options, saved),
@@ -42,6 +44,7 @@ interface Shape {
 class QemuParser implements LineParser {
   private readonly out: Emitter;
   private readonly tracer: Tracer;
+  private readonly listings: Listings;
   private isSingleStep: boolean | undefined;
   private isChained: boolean;
   private shape: Shape | undefined;
@@ -49,6 +52,7 @@ class QemuParser implements LineParser {
   constructor(out: Emitter, options: FormatOptions, saved?: QemuState) {
     this.out = out;
     this.tracer = new Tracer(out, options, saved?.tracer);
+    this.listings = new Listings(saved?.listings);
     this.isSingleStep = saved?.isSingleStep;
     this.isChained = saved?.isChained ?? false;
   }
@@ -74,6 +78,9 @@ class QemuParser implements LineParser {
       if (!this.isChained) this.out.lose({ reason: 'skipped', line, detail });
       this.isChained = true;
       this.shape = undefined;
+    } else if (this.listings.read(text)) {
+      // The fast ways would pass over what was listed.
+      this.shape = undefined;
     } else {
       return 'expected a line such as "Trace 0: 0x7f... [0000000000000000/0000000000401000/...]"';
     }
@@ -92,11 +99,16 @@ class QemuParser implements LineParser {
   }
 
   save(): QemuState {
-    return { tracer: this.tracer.save(), isSingleStep: this.isSingleStep, isChained: this.isChained };
+    return {
+      tracer: this.tracer.save(),
+      isSingleStep: this.isSingleStep,
+      isChained: this.isChained,
+      listings: this.listings.save(),
+    };
   }
 
   private readTrace(match: RegExpExecArray, scan: Scanner): undefined {
-    const [text, cpu, oldCpu, , flags, symbol] = match;
+    const [text, cpu, oldCpu, address, mode, flags, symbol] = match;
     const [addressAt, addressEnd] = match.indices?.[3] ?? [0, 0];
     const thread = this.tracer.thread(undefined, (cpu ?? oldCpu) === undefined ? undefined : Number(cpu ?? oldCpu));
     this.settle((Number.parseInt(flags, 16) & COUNT_MASK) === 1);
@@ -109,13 +121,14 @@ class QemuParser implements LineParser {
         addressEnd,
         bracketAt: text.indexOf(']'),
       };
+    const listed = this.listings.take(address, Number.parseInt(mode, 16));
     scan.at += addressAt;
     scan.hex();
     this.tracer.add(
       thread,
       scan.high,
       scan.low,
-      symbol ? { symbol } : undefined,
+      symbol ? { ...listed, symbol } : listed,
       this.isSingleStep ? undefined : NO_ARRIVAL,
     );
   }

@@ -1,7 +1,8 @@
 -- Which pages deserve fast memory.
 
 CREATE VIEW _latest_rates AS
-  FROM region_rates QUALIFY ts = max(ts) OVER (PARTITION BY source);
+  WITH latest AS MATERIALIZED (SELECT source, max(ts) AS ts FROM region_rates GROUP BY source)
+  FROM region_rates SEMI JOIN latest USING (source, ts);
 
 -- A region's samples split its rate. How far they are trusted over an even split follows from how often two of them
 -- are of the same page.
@@ -13,7 +14,8 @@ CREATE VIEW _shared_rates AS
       FROM (
         SELECT source, page, pow(0.5, greatest(moment - ts, 0) / half_life_ns) AS weight
         FROM page_samples JOIN memories USING (source)
-        WHERE moment - ts < 12.0 * half_life_ns
+        -- The second test adds nothing, but lets old segments go unread.
+        WHERE moment - ts < 12.0 * half_life_ns AND ts > (SELECT min(moment - 12 * least(half_life_ns, 1e17::BIGINT)) - 1 FROM memories)
       )
       GROUP BY source, page
     ),
@@ -88,18 +90,18 @@ CREATE VIEW page_heat AS
   SELECT source, pid, space, page, 1, coalesce(temperature, samples)
   FROM page_temperature_at(NULL) ANTI JOIN region_rates USING (source);
 
--- For a fast tier of each percent of the pages in `page_heat`, the share of the heat that it would hold. It is a forecast.
-CREATE VIEW hit_rates AS
+-- `hit_rates` for a table of your own, which has `source`, `pid`, `space`, `pages` and the `heat` of each of those pages.
+CREATE MACRO hit_rates_of(ranges) AS TABLE
   WITH
     ranked AS MATERIALIZED (
       SELECT
         source, pid, space, heat, dense_rank() OVER (ORDER BY source, pid, space) AS target,
         sum(pages) OVER hotter - pages AS pages_before, sum(pages * heat) OVER hotter - pages * heat AS heat_before,
         sum(pages) OVER whole AS all_pages, sum(pages * heat) OVER whole AS all_heat
-      FROM page_heat
+      FROM (SELECT source, pid, space, heat, sum(pages)::BIGINT AS pages FROM query_table(ranges) GROUP BY source, pid, space, heat)
       WINDOW
         whole AS (PARTITION BY source, pid, space),
-        hotter AS (PARTITION BY source, pid, space ORDER BY heat DESC, first_page ROWS UNBOUNDED PRECEDING)
+        hotter AS (PARTITION BY source, pid, space ORDER BY heat DESC ROWS UNBOUNDED PRECEDING)
     ),
     sizes AS (
       SELECT target, percent, all_pages * percent // 100 AS fast_pages
@@ -110,3 +112,6 @@ CREATE VIEW hit_rates AS
     (heat_before + (fast_pages - pages_before) * heat) / nullif(all_heat, 0) AS hit_rate
   FROM sizes ASOF JOIN ranked ON sizes.target = ranked.target AND fast_pages >= pages_before
   ORDER BY source, pid, space, percent;
+
+-- For a fast tier of each percent of the pages in `page_heat`, the share of the heat that it would hold. It is a forecast.
+CREATE VIEW hit_rates AS FROM hit_rates_of(page_heat);

@@ -44,12 +44,12 @@ export async function readCursor(layout: Layout, output: string): Promise<Cursor
   }
 }
 
-/** Every intact cursor, whether or not its output is still configured. */
-export async function readCursors(layout: Layout): Promise<Cursor[]> {
+/** Every intact cursor by its output's name, whether or not its output is still configured. */
+export async function readCursors(layout: Layout): Promise<Map<string, Cursor>> {
   const files = await readdir(layout.folder('cursors')).catch(() => []);
   const names = files.filter((file) => file.endsWith('.cursor')).map((file) => file.slice(0, -'.cursor'.length));
   const cursors = await Promise.all(names.map((name) => readCursor(layout, name)));
-  return cursors.filter((cursor) => typeof cursor === 'object');
+  return new Map(cursors.flatMap((cursor, at) => (typeof cursor === 'object' ? [[names[at], cursor]] : [])));
 }
 
 function line(json: string): string {

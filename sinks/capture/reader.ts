@@ -7,6 +7,7 @@ import type { Flow } from '../../schemas/flow.ts';
 import { MiB } from '../../schemas/quantities.ts';
 import { sqlName } from '../../schemas/quoting.ts';
 import type { Table } from '../../schemas/table.ts';
+import { losses } from '../../schemas/tables/provenance.ts';
 import { TABLES } from '../../schemas/tables.ts';
 import { openEngine, selectList } from '../duckdb/engine.ts';
 import { fetchBatches } from '../duckdb/fetch.ts';
@@ -23,6 +24,8 @@ import { unionOnce } from './union.ts';
 export interface ReaderOptions extends Period {
   /** Check every segment's checksum, not only its size. This reads it all, so by default only small captures get it. */
   readonly verify?: boolean;
+  /** Leave out all but this many of each table's newest rows. Gaps and reference tables stay whole. */
+  readonly recentRows?: number;
 }
 
 interface Opened extends Snapshot {
@@ -39,6 +42,8 @@ export class CaptureReader {
   readonly connection: DuckDBConnection;
   /** The parts that are damaged, and so missing from the tables. Show these to the user. */
   readonly warnings: string[] = [];
+  /** By table, with those that have expired. */
+  readonly rowsEverStored = new Map<string, number>();
   private readonly engine: DuckDBInstance;
   private readonly release: () => void;
   private stagedCount = 0;
@@ -87,7 +92,10 @@ export class CaptureReader {
     this.release();
   }
 
-  private async createViews(captures: readonly Opened[], { verify, ...period }: ReaderOptions): Promise<void> {
+  private async createViews(
+    captures: readonly Opened[],
+    { verify, recentRows, ...period }: ReaderOptions,
+  ): Promise<void> {
     for (const { path, start, bytes } of captures.flatMap(({ damage }) =>
       damage.filter(({ unfinished }) => !unfinished),
     )) {
@@ -97,8 +105,14 @@ export class CaptureReader {
     for (const table of TABLES) {
       const journals: string[][] = [];
       const pending: string[][] = [];
-      for (const { tail } of captures) {
-        journals.push(await this.staged(table, tail.batchesOf(table)));
+      const isWhole = recentRows === undefined || table.kind === 'reference' || table === losses;
+      const starts = captures.map(({ tail }) => (isWhole ? 0 : (tail.next.get(table.name) ?? 0) - recentRows));
+      for (const [index, { tail }] of captures.entries()) {
+        this.rowsEverStored.set(
+          table.name,
+          (this.rowsEverStored.get(table.name) ?? 0) + (tail.next.get(table.name) ?? 0),
+        );
+        journals.push(await this.staged(table, tail.batchesOf(table, starts[index])));
         pending.push(
           await this.staged(
             table,
@@ -109,9 +123,13 @@ export class CaptureReader {
       const create = async (thoroughly: boolean): Promise<void> => {
         const stored: string[][] = [];
         for (const [index, { layout, manifest }] of captures.entries()) {
-          const segments = manifest.tables[table.name]?.segments.filter((segment) => reaches(period, table, segment));
-          const files = await this.intactFiles(layout, table, segments ?? [], thoroughly);
-          stored.push([...(files.length > 0 ? [selectFiles(table, files)] : []), ...journals[index]]);
+          const start = starts[index];
+          const segments = (manifest.tables[table.name]?.segments ?? []).filter(
+            (segment) => reaches(period, table, segment) && segment.first + segment.rows > start,
+          );
+          const files = await this.intactFiles(layout, table, segments, thoroughly);
+          const skipped = start > (segments[0]?.first ?? start) ? ` OFFSET ${start - segments[0].first}` : '';
+          stored.push([...(files.length > 0 ? [`(${selectFiles(table, files)}${skipped})`] : []), ...journals[index]]);
         }
         // An event that has ended outranks the same one where another capture still holds it pending.
         const parts = (captures.length === 1 ? [[...stored[0], ...pending[0]]] : [...stored, ...pending])

@@ -23,7 +23,7 @@ export interface Recovery {
 export async function recover(store: Store): Promise<Recovery> {
   const { manifest, tail, journals, damage } = await readSnapshot(store.layout);
   // An output may have delivered rows that are now lost, and would pass over new ones in their positions.
-  for (const { positions } of await readCursors(store.layout)) {
+  for (const { positions } of (await readCursors(store.layout)).values()) {
     for (const [table, position] of Object.entries(positions)) tail.skipTo(table, position);
   }
   const interrupted = [...tail.openSources.values()].filter(({ checkpoint }) => checkpoint === undefined);

@@ -1,4 +1,5 @@
 import type { Batch } from '../../schemas/batch.ts';
+import { sliceRows } from '../../schemas/gather.ts';
 import type { Table } from '../../schemas/table.ts';
 import type { Manifest } from './manifest.ts';
 
@@ -38,8 +39,11 @@ export class Tail {
     this.checkpoints = new Map(Object.entries(checkpoints));
   }
 
-  batchesOf(table: Table): Batch[] {
-    return this.entries.map(({ batch }) => batch).filter((batch) => batch.table === table);
+  /** The rows from a position on. */
+  batchesOf(table: Table, start = 0): Batch[] {
+    return this.entries
+      .filter(({ batch, first }) => batch.table === table && first + batch.rows > start)
+      .map(({ batch, first }) => (first >= start ? batch : sliceRows(batch, start - first, batch.rows)));
   }
 
   get bytes(): number {

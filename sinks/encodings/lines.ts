@@ -4,7 +4,7 @@ import { LineBuffer, type Literal, literal } from '../../schemas/line-buffer.ts'
 import { MiB } from '../../schemas/quantities.ts';
 import type { ColumnType, Table } from '../../schemas/table.ts';
 import type { Encoder, Encoding } from './encoding.ts';
-import { MAX_GROWTH, type Quote, quoteCsv, quoteIfNeeded, quoteJson } from './quote.ts';
+import { MAX_GROWTH, type Quote, quoteCsv, quoteForSpreadsheet, quoteIfNeeded, quoteJson } from './quote.ts';
 
 /** How a row is written as a line. */
 interface Style {
@@ -66,6 +66,14 @@ export const csv: Encoding = {
   mixesTables: false,
   appendable: false,
   encoder: ([table]) => new LineEncoder(CSV_STYLE, `${Object.keys(table.columns)}\n`),
+};
+
+/** CSV in which an apostrophe stands before whatever could start a formula. */
+export const spreadsheet: Encoding = {
+  ...csv,
+  name: 'spreadsheet',
+  encoder: ([table]) =>
+    new LineEncoder({ ...CSV_STYLE, quote: quoteForSpreadsheet }, `${Object.keys(table.columns)}\n`),
 };
 
 /** A column that varies in a batch, with all the text that is the same in every row since the last such column. */

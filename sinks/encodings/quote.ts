@@ -1,4 +1,5 @@
 import type { LineBuffer } from '../../schemas/line-buffer.ts';
+import { STARTS_FORMULA } from '../../schemas/quoting.ts';
 
 /** Writes UTF-8 text as one field, in at most `MAX_GROWTH` times its length and two quotes. */
 export type Quote = (out: LineBuffer, text: Uint8Array, start: number, end: number) => void;
@@ -68,4 +69,9 @@ export const quoteCsv: Quote = (out, text, start, end) => {
     out.byte(text[at]);
   }
   if (quoted) out.byte(QUOTE);
+};
+
+export const quoteForSpreadsheet: Quote = (out, text, start, end) => {
+  const guarded = Buffer.from(Buffer.from(text.subarray(start, end)).toString().replace(STARTS_FORMULA, "$1'$2"));
+  quoteCsv(out, guarded, 0, guarded.length);
 };

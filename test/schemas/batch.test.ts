@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { BatchBuilder, batchesOf, Flow, keepRows, pageSamples, syscalls, toRecordBatch } from '../../index.ts';
-import { coalesce } from '../../schemas/gather.ts';
+import { coalesce, cutToFit } from '../../schemas/gather.ts';
 import { tableWithRows } from '../support/arbitraries.ts';
 
 const source = { id: 's', flow: new Flow() };
@@ -24,7 +24,8 @@ test('splitting a batch and joining the parts changes no row', () => {
   fc.assert(
     fc.property(tableWithRows, fc.nat(20), ({ table, rows }, at) => {
       const [batch] = batchesOf(table, rows);
-      const joined = coalesce([...keepRows(batch, (row) => row < at), ...keepRows(batch, (row) => row >= at)]);
+      const rest = keepRows(batch, (row) => row >= at).flatMap((second) => cutToFit(second, 1));
+      const joined = coalesce([...keepRows(batch, (row) => row < at), ...rest], Number.POSITIVE_INFINITY);
       expect(joined.map((part) => part.toRows())).toEqual([rows]);
     }),
   );

@@ -18,9 +18,9 @@ test('a stalled sink stops the reading, through any operators, and nothing is lo
   });
   let samples = 0;
   const counter = sink(async () => ({
-    async write({ table, rows }) {
+    async write(batches) {
       await stalled;
-      if (table.name === 'page_samples') samples += rows;
+      for (const { table, rows } of batches) if (table.name === 'page_samples') samples += rows;
     },
     finish: async () => samples,
   }));

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import type { KafkaClient, Producer } from '../../../driver/kafka/client.ts';
 import { accessOptions, COMPRESSIONS, KAFKA_SCHEMES, topicOf } from '../../../driver/kafka/options.ts';
+import { formatSize } from '../../../schemas/amounts.ts';
 import type { Batch } from '../../../schemas/batch.ts';
 import { coalesce, halves, sliceRows } from '../../../schemas/gather.ts';
 import { sizeOf } from '../../../schemas/kafka-message.ts';
 import { durationOption } from '../../../schemas/options.ts';
-import { formatSize, KiB, MiB } from '../../../schemas/quantities.ts';
+import { KiB, MiB } from '../../../schemas/quantities.ts';
 import type { Output, OutputContext, OutputType, Parcel } from '../output.ts';
 import { jsonPacker, type Packed, type Packer, packArrow } from './messages.ts';
 
