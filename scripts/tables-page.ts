@@ -1,21 +1,15 @@
-import { libraryDefinitions } from '../query/library.ts';
 import { COLUMN_TYPES, type Table } from '../schemas/table.ts';
 import { LOSS_REASONS } from '../schemas/tables/provenance.ts';
 import { TABLES } from '../schemas/tables.ts';
 import { GENERATED, markdownTable } from './markdown.ts';
 
 export function tablesPage(): string {
-  const library = libraryDefinitions().map(({ signature, doc }) => [`\`${signature}\``, doc]);
   const reasons = Object.entries(LOSS_REASONS).map(([reason, doc]) => [`\`${reason}\``, doc]);
   return `${GENERATED}
-# Tables and views
+# Tables and loss reasons
 
 Every table exists in every capture. What is unknown is NULL, never 0. \`source\` and \`seq\` identify a row within its
-table, across restarts and hosts.
-
-## Views and macros
-
-${markdownTable(['name', 'gives'], library)}
+table, across restarts and hosts. [Views](views.md) build on them.
 
 ## Tables
 

@@ -17,8 +17,8 @@ function project() {
   return file;
 }
 
-test.each(Object.keys(REFERENCE))('%s is current ("npm run docs" writes it)', (path) => {
-  expect(read(path)).toBe(REFERENCE[path]());
+test.each(Object.keys(REFERENCE))('%s is current ("npm run docs" writes it)', async (path) => {
+  expect(read(path)).toBe(await REFERENCE[path]());
 });
 
 test("the README's example prints what the README says", async () => {
@@ -30,12 +30,17 @@ test("the README's example prints what the README says", async () => {
 test('the tour shows hot pages, top syscalls and what to try next', async () => {
   const { stdout } = await succeed([process.execPath, 'dist/scripts/tour.js'], { cwd: project()() });
   expect(stdout).toMatch(
-    /address +temperature[\s\S]+0x[0-9a-f]+000 [\s\S]+name +calls[\s\S]+read +\d+[\s\S]+npx hvscope sql/,
+    /address +temperature[\s\S]+0x[0-9a-f]+000 [\s\S]+name +calls[\s\S]+read +\d+[\s\S]+report[\s\S]+npx hvscope sql/,
   );
 });
 
 test('every link between pages leads somewhere', () => {
-  const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+  const pages = [
+    'README.md',
+    ...readdirSync(join(ROOT, 'docs'))
+      .filter((name) => name.endsWith('.md'))
+      .map((name) => `docs/${name}`),
+  ];
   const targets = pages.flatMap((page) =>
     [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, link]) => join(ROOT, dirname(page), link)),
   );

@@ -3,16 +3,24 @@ import type { Capture } from '../capture.ts';
 import type { Answer, Figure } from './content.ts';
 
 /** Names come from the monitored machine, and none may swell the page. */
-const LONGEST_TEXT = 200;
+const TEXT_BYTES = 250;
 
 /** A figure whose queries have not run yet. It is left out if it has no answers. */
 export interface Question extends Pick<Figure, 'title'> {
   answer(): Promise<Answer[]>;
 }
 
-export function shortened(text: string, longest: number = LONGEST_TEXT): string {
-  const shown = printable(text.slice(0, longest + 1));
-  return shown.length > longest ? `${shown.slice(0, longest - 1)}…` : shown;
+/** JSON that cannot end the script element that it is in. */
+export function embeddedJson(value: unknown): string {
+  return JSON.stringify(value).replaceAll('<', '\\u003c');
+}
+
+/** Printable text that takes at most this many bytes of the page. */
+export function shortened(text: string, bytes: number = TEXT_BYTES): string {
+  const whole = printable(text.slice(0, bytes));
+  let shown = whole;
+  while (Buffer.byteLength(embeddedJson(shown)) > bytes) shown = shown.slice(0, Math.floor(0.9 * shown.length));
+  return shown === whole ? whole : `${shown}…`;
 }
 
 /** The rows of a query for the page: text is short and printable, and 64-bit counts are numbers. */

@@ -44,6 +44,7 @@ export interface HeatMap {
   readonly binWidth: number;
   /** What a cell counts. */
   readonly measure: string;
+  readonly scale: 'log' | 'linear';
   /** In rising order. `heat` has a value for each bin of time. */
   readonly bands: readonly { first: string; last: string; isAfterGap: boolean; heat: number[] }[];
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { Capture } from '../capture.ts';
-import { type Question, shortened } from './asking.ts';
+import { embeddedJson, type Question, shortened } from './asking.ts';
 import type { Figure, Report, Section } from './content.ts';
 import { calls } from './figures/calls.ts';
 import { memory } from './figures/memory.ts';
@@ -11,7 +11,7 @@ import { longestThreads, traces } from './figures/traces.ts';
 
 const MOST_WARNINGS = 20;
 /** DuckDB spills to the disk beyond this. */
-const MEMORY_LIMIT = '600MB';
+const MEMORY_LIMIT = '500MB';
 
 export interface ReportOptions {
   readonly title: string;
@@ -35,7 +35,7 @@ export async function reportHtml(capture: Capture, options: ReportOptions): Prom
 <link rel="icon" href="data:,">
 <style>${style}</style>
 <noscript>This report draws its figures with JavaScript.</noscript>
-<script id="report" type="application/json">${JSON.stringify(report).replaceAll('<', '\\u003c')}</script>
+<script id="report" type="application/json">${embeddedJson(report)}</script>
 <script>${script}</script>
 `;
 }

@@ -1,8 +1,9 @@
+import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { batchesOf, syscalls } from '../../index.ts';
-import { HVSCOPE, hvscope, run, start } from '../support/cli.ts';
-import { scratch } from '../support/files.ts';
-import { captureOf } from '../support/rows.ts';
+import { HVSCOPE, hvscope, hvscopeOk, run, start } from '../support/cli.ts';
+import { filesUnder, scratch } from '../support/files.ts';
+import { captureOf, query } from '../support/rows.ts';
 
 const capture = () =>
   captureOf(batchesOf(syscalls, [{ source: 's', seq: 2n ** 53n + 1n, args: 'a,"\x1b', ip: 2n ** 64n - 1n }]));
@@ -41,4 +42,62 @@ test('a reader that leaves early is no failure', async () => {
   const { child, ended } = start([...HVSCOPE, 'sql', await capture(), 'from range(100000000)', '--format', 'csv']);
   child.stdout.once('data', () => child.stdout.destroy());
   expect(await ended).toMatchObject({ code: 0, stderr: '' });
+});
+
+test('--from and --to read only the segments that they need, and keep gaps that have no time', async () => {
+  const file = scratch();
+  for (const hour of [0, 1, 2]) {
+    const lines = [0, 1].map((second) => `${1_700_000_000 + 3600 * hour + second}.000000 close(3) = ${hour}\n`);
+    await hvscopeOk('ingest', file('log', `${lines.join('')}junk\n`), '-o', file('capture'));
+  }
+  const segments = filesUnder(file('capture/segments/syscalls'));
+  for (const unneeded of [segments[0], segments[2]]) rmSync(unneeded);
+  const ask = (...flags) =>
+    hvscope(
+      'sql',
+      file('capture'),
+      'select ret, (select count(*) from losses) gaps from syscalls',
+      '--format',
+      'csv',
+      ...flags,
+    );
+  expect(await ask('--from', '2023-11-14T23:13:20.5', '--to', '2023-11-15 01:00+01:00')).toEqual({
+    code: 0,
+    stdout: 'ret,gaps\n1,3\n',
+    stderr: '',
+  });
+  expect(await ask('--from', '10m ago')).toEqual({ code: 0, stdout: 'ret,gaps\n', stderr: '' });
+  for (const [time, message] of [
+    ['5s', 'log takes times such as 2026'],
+    ['2023-02-30', 'is not a time'],
+    ['noon', 'is not a time'],
+  ])
+    expect(await ask('--from', time)).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
+});
+
+test('CSV for a spreadsheet starts no formula, and plain CSV stays exact', async () => {
+  const file = scratch();
+  const names = ['=1+1', '+1', '-x', '@a', ' =b', 'a;=c', '\t=d', 'a=b'];
+  await captureOf(
+    batchesOf(
+      syscalls,
+      names.map((name, i) => ({ source: 'a', seq: BigInt(i), name, ret: -1n })),
+    ),
+    file('capture'),
+  );
+  const guarded = ["'=1+1", "'+1", "'-x", "'@a", "' =b", "a;'=c", "\t'=d", 'a=b'];
+  const printed = async (format) =>
+    (await hvscopeOk('sql', file('capture'), 'select name "=n", ret from syscalls', '--format', format)).stdout;
+  expect(await printed('spreadsheet')).toBe(`"'=n","ret"\n${guarded.map((name) => `"${name}",-1\n`).join('')}`);
+  expect(await printed('csv')).toBe(`=n,ret\n${names.map((name) => `${name},-1\n`).join('')}`);
+  await hvscopeOk('export', file('capture'), '--to', file('out.csv'), '--format', 'spreadsheet');
+  expect(await query(file('capture'), `select name, ret from read_csv('${file('out.csv')}', delim = ',')`)).toEqual(
+    guarded.map((name) => ({ name, ret: -1n })),
+  );
+});
+
+test('every command has an example in its help', async () => {
+  const names = [...(await hvscopeOk('--help')).stdout.matchAll(/^ {2}([a-z]+) {2}/gm)].map(([, name]) => name);
+  expect(names).toContain('report');
+  for (const name of names) expect((await hvscopeOk(name, '--help')).stdout).toContain(`Examples:\n  hvscope ${name} `);
 });

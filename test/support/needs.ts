@@ -8,6 +8,9 @@ import { ROOT } from './files.ts';
 const PROBES = {
   gcc: ['gcc', '--version'],
   git: ['git', '--version'],
+  chromium: ['chromium', '--version'],
+  jupyter: ['python3', '-c', 'import duckdb, ipykernel, nbconvert'],
+  tmux: ['tmux', '-V'],
   kcat: ['kcat', '-V'],
   pyspark: ['python3', '-c', 'import pyspark'],
   libipt: ['gcc', '-include', 'intel-pt.h', '-E', '-x', 'c', '-o', '/dev/null', '/dev/null'],

@@ -25,7 +25,14 @@ export async function heatMap(capture: Capture, space: Space): Promise<Answer> {
     const isAfterGap = index > 0 && address > rows[index - 1].end_addr + 1n;
     return { first: `0x${address.toString(16)}`, last: `0x${end_addr.toString(16)}`, isAfterGap, heat };
   });
-  const picture: HeatMap = { kind: 'heat map', unit: space.unit, binWidth: width, measure, bands };
+  const picture: HeatMap = {
+    kind: 'heat map',
+    unit: space.unit,
+    binWidth: width,
+    measure,
+    scale: space.isDamon ? 'linear' : 'log',
+    bands,
+  };
   return { subject: space.label, caption, sql, picture };
 }
 

@@ -1,4 +1,4 @@
-import { formatDuration, formatSize } from '../../../schemas/amounts.ts';
+import { counted, formatDuration, formatSize } from '../../../schemas/amounts.ts';
 import { sqlString } from '../../../schemas/quoting.ts';
 import type { Capture } from '../../capture.ts';
 import { forEach, type Question, shownRows } from '../asking.ts';
@@ -42,7 +42,7 @@ ORDER BY time`;
     ? 'one snapshot'
     : clock === 'ts'
       ? formatDuration(isStored ? Number(length) : width)
-      : `${width} samples`;
+      : counted(width, 'sample');
   const peak = formatSize(Math.max(0, ...points.map(({ most }) => most)));
   const limit = space.hasRates || space.isFootprint ? ' This source sees only some accesses, so more was in use.' : '';
   const caption = `At most ${peak} was seen in use within ${window}.${limit}`;

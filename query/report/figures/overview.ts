@@ -27,7 +27,7 @@ export function overview(capture: Capture, hasSeveralHosts: boolean): Question[]
   return [
     listing('What was captured', eventsSql(), (rows) =>
       rows.length === 0
-        ? 'There are no events.'
+        ? 'There are no events. "hvscope ingest FILE -o CAPTURE" adds some.'
         : `${counted(
             rows.reduce((sum, { events }) => sum + Number(events), 0),
             'event',

@@ -88,6 +88,6 @@ async function layers(capture: Capture, { label, ids }: Thread): Promise<Answer 
     value: units,
     remark: `${grouped(distinct_units)} distinct`,
   }));
-  const caption = `${counted(rows[0].units, 'instruction')} fold into ${counted(rows[rows.length - 1].units, 'unit')}, and nothing is lost.`;
+  const caption = `The top layer has all of ${counted(rows[0].units, 'instruction')} in ${counted(rows[rows.length - 1].units, 'unit')}.`;
   return { subject: label, caption, sql, picture: { kind: 'bars', measure: 'units', isLog: true, bars } };
 }

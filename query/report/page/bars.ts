@@ -73,7 +73,7 @@ function panels(rows: readonly Call[]): HTMLElement {
   const times = rows.flatMap(({ median_ns, p99_ns }) => (median_ns === null ? [] : [median_ns, p99_ns ?? median_ns]));
   const latencyWidth = times.length > 0 ? Math.round(0.36 * pageWidth()) : 0;
   const text = ({ count, errors }: Call): string =>
-    `${grouped(count)}${errors > 0 ? `, ${counted(errors, 'error')}` : ''}`;
+    `${grouped(count)}${errors > 0 ? ` (${counted(errors, 'error')})` : ''}`;
   const counts = Plot.plot({
     ...frame,
     width: pageWidth() - latencyWidth,

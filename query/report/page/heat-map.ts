@@ -16,15 +16,15 @@ interface View {
 export function heatMap(map: HeatMap): HTMLElement {
   const whole: View = { bins: [0, map.bands[0]?.heat.length ?? 1], bands: [0, map.bands.length] };
   const heats = map.bands.flatMap(({ heat }) => heat.filter((value) => value > 0));
-  const least = heats.reduce((a, b) => Math.min(a, b), heats[0] ?? 1);
+  const least = map.scale === 'linear' ? 0 : heats.reduce((a, b) => Math.min(a, b), heats[0] ?? 1);
   // Viridis rises steadily in lightness, so it reads without colour vision.
   const color: Plot.ScaleOptions = {
-    type: 'log',
+    type: map.scale,
     scheme: 'viridis',
-    domain: [least, heats.reduce((a, b) => Math.max(a, b), 2 * least)],
+    domain: [least, heats.reduce((a, b) => Math.max(a, b), 2 * least || 1)],
   };
   const hint =
-    'Point at a cell to read it, and drag to zoom. Unused addresses are left out, at the marks on the right.';
+    'Point at a cell to read it, and drag to zoom. Unused addresses are left out, and marks on the right show gaps between rows.';
   const readout = element('p', { className: 'readout' }, hint);
   const reset = element('button', { onclick: () => show(whole) }, 'Zoom out');
   const frame = element('div', { className: 'picture' });
