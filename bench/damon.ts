@@ -1,9 +1,9 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { createWriteStream, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createDeflate } from 'node:zlib';
-import { HVSCOPE, percentile, seededRandom, show } from './measure.ts';
+import { HVSCOPE, medians, seededRandom, show, timed } from './measure.ts';
 
 /** An hour at DAMON's default of ten snapshots a second. */
 const [SNAPSHOTS, REGIONS] = [36_000, 50];
@@ -15,34 +15,18 @@ export async function benchDamon(folder: string): Promise<void> {
   const [record, capture] = ['damon.data', 'capture'].map((name) => join(folder, name));
   await pipeline(recordText(), createDeflate(), createWriteStream(record));
 
-  const timed = (program: string, ...args: string[]): { seconds: number; printed: string } => {
-    const started = performance.now();
-    const printed = execFileSync(program, args, { stdio: 'pipe', encoding: 'utf8' });
-    return { seconds: (performance.now() - started) / 1000, printed };
-  };
-  const rounds = Array.from({ length: ROUNDS }, () => {
+  const [both, again, damo] = medians(ROUNDS, () => {
     rmSync(capture, { recursive: true, force: true });
-    const ingest = timed(process.execPath, HVSCOPE, 'ingest', record, '-o', capture);
-    const ours = timed(
-      process.execPath,
-      HVSCOPE,
-      'sql',
-      capture,
-      'SELECT percentile, bytes FROM working_set_percentiles WHERE percentile % 25 = 0',
-    );
-    const theirs = timed('damo', 'report', 'wss', '--input', record, '--raw_number');
+    const ingest = timed([process.execPath, HVSCOPE, 'ingest', record, '-o', capture]);
+    const sql = 'SELECT percentile, bytes FROM working_set_percentiles WHERE percentile % 25 = 0';
+    const ours = timed([process.execPath, HVSCOPE, 'sql', capture, sql]);
+    const theirs = timed(['damo', 'report', 'wss', '--input', record, '--raw_number']);
     const [found, expected] = [ours, theirs].map(({ printed }) =>
       [...printed.matchAll(/^ *\d+ +(\d+)/gm)].map(([, bytes]) => bytes).join(),
     );
     if (found !== expected || found === '') throw new Error(`the percentiles are ${found}, and damo's are ${expected}`);
     return [ingest.seconds + ours.seconds, ours.seconds, theirs.seconds];
   });
-  const [both, again, damo] = [0, 1, 2].map((column) =>
-    percentile(
-      rounds.map((round) => round[column]),
-      0.5,
-    ),
-  );
   show(`hvscope, ingest and report, ${(SNAPSHOTS * REGIONS) / 1e6} million regions`, `${both.toFixed(2)} s`);
   show('hvscope, a further report', `${again.toFixed(2)} s`);
   show('damo', `${damo.toFixed(2)} s, ${(damo / both).toFixed(1)} and ${(damo / again).toFixed(0)} times our time`);

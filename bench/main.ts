@@ -11,6 +11,8 @@ import { benchPlacement } from './placement.ts';
 import { benchReport } from './report.ts';
 import { benchRoutes } from './routes.ts';
 import { benchSoak } from './soak.ts';
+import { benchStartUp } from './start-up.ts';
+import { benchStrace } from './strace.ts';
 import { benchTrace } from './trace.ts';
 
 /** Each gets an empty folder to work in. */
@@ -18,6 +20,8 @@ const BENCHMARKS: Record<string, (folder: string) => Promise<void>> = {
   ingest: benchIngest,
   daemon: benchDaemon,
   hyperdbg: benchHyperdbg,
+  strace: benchStrace,
+  'start-up': benchStartUp,
   irpmon: benchIrpmon,
   trace: benchTrace,
   placement: benchPlacement,

@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { openCapture } from '../query/capture.ts';
@@ -36,6 +36,28 @@ export function race(ours: readonly string[], theirs: readonly string[], capture
     return [measure(...ours), measure(...theirs)];
   });
   return [0, 1].map((column) => typical(rounds.map((round) => round[column])));
+}
+
+/** Runs any program from start to exit. */
+export function timed([program, ...args]: readonly string[], variables = {}): { seconds: number; printed: string } {
+  const started = performance.now();
+  const printed = execFileSync(program, args, {
+    stdio: 'pipe',
+    encoding: 'utf8',
+    env: { ...process.env, ...variables },
+  });
+  return { seconds: (performance.now() - started) / 1000, printed };
+}
+
+/** The median of each of the times that a round gives. */
+export function medians(count: number, round: () => number[]): number[] {
+  const rounds = Array.from({ length: count }, round);
+  return rounds[0].map((_, column) =>
+    percentile(
+      rounds.map((times) => times[column]),
+      0.5,
+    ),
+  );
 }
 
 export function showRace(ourLabel: string, theirLabel: string, [ours, theirs]: readonly Cost[]): void {

@@ -10,6 +10,8 @@ export interface CollectorContext {
   readonly flow?: Flow;
   /** Ends the stream in good order: what was read is emitted, and the stream completes. */
   readonly stop?: AbortSignal;
+  /** Told what the user should know of the input, where nothing was lost. */
+  readonly onWarning?: (message: string) => void;
   /** Called when what the source holds back may have changed. Pass it to a live capture's `track`. */
   readonly onProgress?: (progress: Progress) => void;
 }

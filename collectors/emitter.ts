@@ -15,6 +15,7 @@ export interface SourceInfo {
   readonly location: string;
   /** Lets several sources share one limit on queued bytes. */
   readonly flow?: Flow;
+  readonly onWarning?: (message: string) => void;
 }
 
 export interface EmitterState {

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { durationOption, sizeOption, textOrNumber } from '../schemas/options.ts';
 import { MiB, NANOS_PER_SECOND } from '../schemas/quantities.ts';
 import type { Emitter } from './emitter.ts';
+import { isCodePage } from './input/code-pages.ts';
 
 /** What a user can tell a parser. Each key is also a flag of `ingest`. */
 export const formatOptions = z.object({
@@ -42,6 +43,10 @@ export const formatOptions = z.object({
   vendor: z.enum(['intel', 'amd']).optional().describe("whose bits KVM's faults have, where no kvm_exit line tells"),
   damonSample: durationOption.optional().describe("DAMON's sampling interval, which its tracepoint does not tell"),
   damonInterval: durationOption.optional().describe('its aggregation interval'),
+  codePage: textOrNumber
+    .refine(isCodePage, "there is no such code page. Windows' are numbers, such as 1252, 437 or 932")
+    .optional()
+    .describe('for text that is neither UTF-8 nor UTF-16, such as 1252 or 437'),
   maxLine: sizeOption(256 * MiB)
     .prefault('16MiB')
     .describe('longer lines are skipped and counted as lost'),
@@ -65,6 +70,7 @@ export interface Parser {
 export interface Head {
   readonly bytes: Buffer;
   /** The same, decoded as text. */
+  readonly text: string;
   readonly lines: readonly string[];
 }
 

@@ -46,7 +46,7 @@ function isRegularFile(path: string): boolean {
 function read(open: () => Chunks, origin: { name: string; location: string }, context: ReadOptions): Observable<Batch> {
   const options = parseOptions(readOptions, context);
   return collect(context, async function* (stop) {
-    const reading = new Reading({ ...origin, flow: context.flow, options, live: false });
+    const reading = new Reading({ ...origin, flow: context.flow, onWarning: context.onWarning, options, live: false });
     yield* parseChunks(open(), origin.location, reading, { ...context, stop });
     if (!stop.aborted) reading.requireRows();
   });

@@ -12,6 +12,7 @@ import { counted, formatSize } from '../../schemas/amounts.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { Flow } from '../../schemas/flow.ts';
+import { printable } from '../../schemas/quoting.ts';
 import { Layout } from '../../sinks/capture/layout.ts';
 import { toCapture } from '../../sinks/capture/transaction.ts';
 import { addFlags } from '../flags.ts';
@@ -41,7 +42,7 @@ async function ingest(patterns: string[], flags: Flags): Promise<void> {
   const onRead = (count: number): void => {
     bytes += count;
   };
-  const options = { ...flags, flow: new Flow(), onRead };
+  const options = { ...flags, flow: new Flow(), onRead, onWarning: (message: string) => tell(printable(message)) };
   const read = (file: string): Observable<Batch> =>
     (file === '-' ? readStream(process.stdin, { ...options, name: 'stdin' }) : readFile(file, options)).pipe(
       tap((batch) => tally.note(batch, file === '-' ? 'stdin' : file)),

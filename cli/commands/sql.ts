@@ -33,6 +33,6 @@ function isPath(word: string): boolean {
 }
 
 async function standardInput(): Promise<string> {
-  const { Decoder } = await import('../../collectors/input/encoding.ts');
-  return new Decoder().write(await buffer(process.stdin)).toString();
+  const { wholeText } = await import('../../collectors/input/text.ts');
+  return wholeText(await buffer(process.stdin));
 }

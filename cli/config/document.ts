@@ -11,7 +11,7 @@ import {
   type Scalar,
   visit,
 } from 'yaml';
-import { Decoder } from '../../collectors/input/encoding.ts';
+import { wholeText } from '../../collectors/input/text.ts';
 import { explain, failure, HvscopeError } from '../../schemas/errors.ts';
 
 export type KeyPath = readonly PropertyKey[];
@@ -58,10 +58,12 @@ export class ConfigDocument {
 
   /** `shownAs` is the path as the user gave it. */
   static async read(path: string, shownAs: string): Promise<ConfigDocument> {
-    const bytes = await readFile(path).catch((error) => {
-      throw failure('usage', `cannot read ${shownAs}`, error);
-    });
-    return new ConfigDocument(shownAs, new Decoder().write(bytes).toString());
+    const text = await readFile(path)
+      .then(wholeText)
+      .catch((error) => {
+        throw failure('usage', `cannot read ${shownAs}`, error);
+      });
+    return new ConfigDocument(shownAs, text);
   }
 
   /** Notes a problem at a key, or at the nearest one above it that the file has. */
@@ -106,6 +108,11 @@ export class ConfigDocument {
   /** Variables are filled in after parsing, so that no value can change the file's structure. */
   private settle(scalar: Scalar): void {
     if (typeof scalar.value === 'string') {
+      if (scalar.value.includes('\ufffd'))
+        this.problems.push({
+          offset: scalar.range?.[0] ?? 0,
+          text: 'this value is in a code page. Save the file as UTF-8.',
+        });
       const filled = scalar.value.replace(VARIABLE, (...match) => this.variable(scalar, match as string[]));
       const retyped =
         filled !== scalar.value &&

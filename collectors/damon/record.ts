@@ -1,6 +1,6 @@
 import type { Emitter } from '../emitter.ts';
-import type { Format, FormatOptions, Parser } from '../format.ts';
-import { Decoder, type DecoderState } from '../input/encoding.ts';
+import type { FormatOptions, Parser } from '../format.ts';
+import { decoding } from '../input/text.ts';
 import { DAMON_NOTE, isRange, RegionRows } from './regions.ts';
 import { readSnapshot } from './snapshot-json.ts';
 
@@ -17,7 +17,6 @@ interface Position {
 }
 
 interface RecordState extends Position {
-  readonly decoder: DecoderState;
   readonly held: string;
 }
 
@@ -26,37 +25,33 @@ const LONGEST_HEADING = 1_000_000;
 /** A clock that has counted for 31 years began in 1970, and not at boot. */
 const UNIX_DIGITS = 19;
 
-export const damoRecord: Format = {
+export const damoRecord = decoding({
   name: 'damo',
   summary: "damo's record file, as JSON or compressed JSON",
-  score: ({ bytes }) =>
-    Number(/^\s*\[\s*\{.*"snapshots"\s*:\s*\[/s.test(new Decoder().write(bytes).toString('latin1'))),
+  score: ({ text }) => Number(/^ {0,99}\[\s*\{/m.test(text) && /"snapshots"\s*:\s*\[/.test(text)),
   parser: (out, options, saved) => new RecordParser(out, options, saved as RecordState | undefined),
-};
+});
 
 /** A record file is one JSON value of any size. It is cut into its snapshots, and each is parsed by itself. */
 class RecordParser implements Parser {
   private readonly out: Emitter;
   private readonly options: FormatOptions;
-  private readonly decoder: Decoder;
   private readonly rows: RegionRows;
   private readonly at: Position;
   /** The text of the member that is open. */
   private held: string;
 
   constructor(out: Emitter, options: FormatOptions, saved?: RecordState) {
-    const { decoder, held = '', ...position } = saved ?? {};
+    const { held = '', ...position } = saved ?? {};
     this.out = out;
     this.options = options;
-    this.decoder = new Decoder(decoder);
     this.rows = new RegionRows(out);
     this.held = held;
     this.at = { depth: 0, inString: false, isEscaped: false, records: 0, snapshots: 0, heading: '', ...position };
   }
 
-  write(chunk: Buffer): void {
+  write(bytes: Buffer): void {
     const { at } = this;
-    const bytes = this.decoder.write(chunk);
     let start = 0;
     for (let brace = nextBound(bytes, 0, at); brace < bytes.length; brace = nextBound(bytes, brace + 1, at)) {
       const isOpening = bytes[brace] === OPEN;
@@ -78,12 +73,12 @@ class RecordParser implements Parser {
   }
 
   save(): RecordState {
-    return { ...this.at, decoder: this.decoder.save(), held: this.held };
+    return { ...this.at, held: this.held };
   }
 
   private keep(text: string, depth: number): void {
     const { at } = this;
-    if (depth >= 2) this.held = this.held.length > 16 * this.options.maxLine ? this.held : this.held + text;
+    if (depth >= 2) this.held = this.held.length > this.options.maxLine ? this.held : this.held + text;
     else if (depth === 1 && at.snapshots === 0 && at.heading.length < LONGEST_HEADING) at.heading += text;
   }
 

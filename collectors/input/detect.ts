@@ -3,7 +3,7 @@ import { KiB } from '../../schemas/quantities.ts';
 import { ambiguousEptHint } from '../ept/printed.ts';
 import type { Format, Head } from '../format.ts';
 import { FORMATS } from '../formats.ts';
-import { Decoder } from './encoding.ts';
+import { Decoder } from './decoder.ts';
 
 /** How much of an input is looked at to tell its format. */
 export const HEAD_BYTES = 64 * KiB;
@@ -39,7 +39,8 @@ export function unknownFormat(start: Buffer, location: string, live: boolean): H
 
 function headOf(start: Buffer, whole: boolean): Head {
   const bytes = start.subarray(0, HEAD_BYTES);
-  const lines = new Decoder().write(bytes).toString().split('\n');
+  const text = new Decoder().write(bytes, true).toString();
+  const lines = text.split('\n');
   if (!whole) lines.pop();
-  return { bytes, lines: lines.map((line) => line.trimEnd()) };
+  return { bytes, text, lines: lines.map((line) => line.trimEnd()) };
 }

@@ -2,8 +2,8 @@ import type { LossReason } from '../../schemas/tables/provenance.ts';
 import { escapeInvalidUtf8 } from '../../schemas/text-bytes.ts';
 import type { Emitter } from '../emitter.ts';
 import type { Format, FormatOptions, Parser } from '../format.ts';
-import { Decoder, type DecoderState } from './encoding.ts';
 import { Scanner, SPACE } from './scanner.ts';
+import { decoding } from './text.ts';
 
 /** Parses the lines of a text format. It never sees a blank line, a line end or trailing white space. */
 export interface LineParser {
@@ -25,13 +25,13 @@ export interface TextFormat<State> extends Omit<Format, 'parser'> {
 
 /** Gives a line format what all text inputs share: encodings, line ends, a limit on length and counted bad lines. */
 export function textFormat<State>(format: TextFormat<State>): Format {
-  return {
+  return decoding({
     ...format,
     parser(out: Emitter, options: FormatOptions, saved?: unknown): Parser {
       const state = saved as SplitterState | undefined;
       return new LineSplitter(format.parser(out, options, state?.parser as State), out, options.maxLine, state);
     },
-  };
+  });
 }
 
 /** Counts a line as lost. */
@@ -48,7 +48,6 @@ export function loseLine(
 }
 
 interface SplitterState {
-  readonly decoder: DecoderState;
   readonly lines: number;
   readonly partial: string;
   readonly partialLength: number;
@@ -62,7 +61,6 @@ class LineSplitter implements Parser {
   private readonly parser: LineParser;
   private readonly out: Emitter;
   private readonly maxLine: number;
-  private readonly decoder: Decoder;
   private readonly scan = new Scanner();
   private lines: number;
   /** The line that has no end yet. Of one that is too long, only the start is kept. */
@@ -73,14 +71,12 @@ class LineSplitter implements Parser {
     this.parser = parser;
     this.out = out;
     this.maxLine = maxLine;
-    this.decoder = new Decoder(saved?.decoder);
     this.lines = saved?.lines ?? 0;
     this.partial = saved ? [Buffer.from(saved.partial, 'base64')] : [];
     this.partialLength = saved?.partialLength ?? 0;
   }
 
-  write(chunk: Buffer): void {
-    const text = this.decoder.write(chunk);
+  write(text: Buffer): void {
     let start = 0;
     for (let end = text.indexOf(NEWLINE); end >= 0; end = text.indexOf(NEWLINE, start)) {
       if (this.partialLength > 0) this.finishPartial(text.subarray(start, end));
@@ -100,7 +96,7 @@ class LineSplitter implements Parser {
       this.parser.salvage?.(this.scan.reset(line, 0, line.length));
       loseLine(this.out, this.lines + 1, 'the input broke off inside this line', line, 'truncated');
     } else {
-      this.finishPartial(this.decoder.end());
+      this.finishPartial(Buffer.alloc(0));
     }
     this.parser.end?.(cut);
   }
@@ -108,7 +104,7 @@ class LineSplitter implements Parser {
   save(): SplitterState {
     const { lines, partialLength } = this;
     const partial = Buffer.concat(this.partial).toString('base64');
-    return { decoder: this.decoder.save(), lines, partial, partialLength, parser: this.parser.save?.() };
+    return { lines, partial, partialLength, parser: this.parser.save?.() };
   }
 
   private extendPartial(piece: Buffer): void {

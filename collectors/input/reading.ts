@@ -111,7 +111,7 @@ export class Reading {
   /** The events that have begun and not ended: those that a copy of the parser adds if its input breaks off here. */
   pending(): Batch[] {
     if (this.ended || this.isTrace || this.parsing === undefined) return [];
-    const rows = new Reading(this.setup, this.save()).end(true);
+    const rows = new Reading({ ...this.setup, onWarning: undefined }, this.save()).end(true);
     const events = rows.filter((batch) => batch.table.kind === 'event');
     // A gap that may yet be filled is worth showing. A line that is merely unfinished is none.
     return events.flatMap((batch) =>

@@ -1,14 +1,13 @@
 import type { LossReason } from '../../schemas/tables/provenance.ts';
 import { escapeInvalidUtf8 } from '../../schemas/text-bytes.ts';
 import type { Emitter } from '../emitter.ts';
-import type { Format, FormatOptions, Parser } from '../format.ts';
-import { Decoder, type DecoderState } from '../input/encoding.ts';
+import type { FormatOptions, Parser } from '../format.ts';
 import { loseLine } from '../input/lines.ts';
+import { decoding } from '../input/text.ts';
 import { DatedRecords, type DatedState } from './dated.ts';
 import type { Printed } from './printed.ts';
 
 interface JsonState {
-  readonly decoder: DecoderState;
   readonly held: string;
   readonly line: number;
   readonly dated: DatedState;
@@ -21,17 +20,16 @@ const MEMBER = /\s*,?\s*"([^"]*)"\s*:\s*"((?:[^"\\]|\\.)*)"/sy;
 const ESCAPES: Record<string, string> = { b: '\b', e: '\x1b', f: '\f', n: '\n', r: '\r', t: '\t' };
 
 /** No JSON parser reads a record with a stack, and the array is one line. So records are found by how they begin. */
-export const irpmonJson: Format = {
+export const irpmonJson = decoding({
   name: 'irpmon-json',
   summary: "IRPMon's JSON lines or array",
-  score: ({ bytes }) => new Decoder().write(bytes).toString('latin1').match(RECORD_START)?.length ?? 0,
+  score: ({ text }) => text.match(RECORD_START)?.length ?? 0,
   parser: (out, options, saved) => new JsonParser(out, options, saved as JsonState | undefined),
-};
+});
 
 class JsonParser implements Parser {
   private readonly out: Emitter;
   private readonly maxRecord: number;
-  private readonly decoder: Decoder;
   private readonly dated: DatedRecords;
   /** The bytes since the last record began, one a character, and the line that they start on. */
   private held: string;
@@ -40,7 +38,6 @@ class JsonParser implements Parser {
   constructor(out: Emitter, options: FormatOptions, saved?: JsonState) {
     this.out = out;
     this.maxRecord = options.maxLine;
-    this.decoder = new Decoder(saved?.decoder);
     this.dated = new DatedRecords(out, options, saved?.dated);
     this.held = saved?.held ?? '';
     this.line = saved?.line ?? 1;
@@ -48,7 +45,7 @@ class JsonParser implements Parser {
 
   write(chunk: Buffer): void {
     const searched = Math.max(this.held.length - LONGEST_START, 1);
-    const text = this.held + this.decoder.write(chunk).toString('latin1');
+    const text = this.held + chunk.toString('latin1');
     let start = 0;
     for (const { index } of text.slice(searched).matchAll(RECORD_START)) {
       this.take(this.takeLines(text.slice(start, searched + index)), 'unreadable');
@@ -68,7 +65,7 @@ class JsonParser implements Parser {
   }
 
   save(): JsonState {
-    return { decoder: this.decoder.save(), held: this.held, line: this.line, dated: this.dated.save() };
+    return { held: this.held, line: this.line, dated: this.dated.save() };
   }
 
   /** Takes the whole lines at the start, up to a record that is spread over several, and returns the rest. */

@@ -47,7 +47,7 @@ class Follower {
     this.saved = saved;
     this.bookmark = saved?.bookmark;
     this.reading = new Reading(
-      { name: context.name, flow: context.flow, location: path, options, live: true },
+      { name: context.name, flow: context.flow, onWarning: context.warn, location: path, options, live: true },
       saved?.reading,
     );
   }

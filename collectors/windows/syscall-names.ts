@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { PeFile } from '../../driver/windows/pe-file.ts';
 import { explain, HvscopeError, systemCode } from '../../schemas/errors.ts';
-import { Decoder } from '../input/encoding.ts';
+import { wholeText } from '../input/text.ts';
 
 type Calls = [name: string, number: number][];
 /** By release, as in `Windows 10 (22H2)`. */
@@ -21,9 +21,7 @@ export function readSyscallNames(paths: readonly string[], release: string | und
     let calls: Calls = [];
     try {
       const bytes = readFileSync(path);
-      calls = PeFile.isOne(bytes)
-        ? fromStubs(bytes)
-        : choose(fromTable(new Decoder().write(bytes).toString()), release);
+      calls = PeFile.isOne(bytes) ? fromStubs(bytes) : choose(fromTable(wholeText(bytes)), release);
     } catch (error) {
       fail(
         systemCode(error) === 'ERR_OUT_OF_RANGE' || systemCode(error) === 'ERR_BUFFER_OUT_OF_BOUNDS'

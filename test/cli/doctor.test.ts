@@ -12,6 +12,7 @@ test('without a config it looks at every kind of source, and names what to insta
     'hyperdbg',
     'irpmon',
     'hvscope',
+    'kafka',
     'kvm-ept-sample',
   ]);
   expect(stdout).toContain('missing  strace, for syscalls: strace is not installed');

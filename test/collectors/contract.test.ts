@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
+import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
 import { FORMATS } from '../../collectors/formats.ts';
 import { Reading, readOptions } from '../../collectors/input/reading.ts';
@@ -106,11 +107,36 @@ describe.each(FORMATS.flatMap(({ name, namesFiles }) => (namesFiles ? [] : name)
     ['a byte-order mark', (text) => Buffer.from(`\ufeff${text}`)],
     ['UTF-16, as PowerShell redirects', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
     ['big-endian UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
+    ['blank lines', (text) => Buffer.from(`\n \n${format === 'irpmon-text' ? text : text.replaceAll('\n', '\n\n')}\n`)],
+    ['a prompt of bash', (text) => Buffer.from(`me@lab:~/a b$ tracer --all\n${text}`)],
+    [
+      "PowerShell's banner",
+      (text) => Buffer.from(`Windows PowerShell\nCopyright (C) Microsoft Corporation.\n\nPS C:\\é> type "log\n${text}`),
+    ],
     ['no last line end', (text) => Buffer.from(text.trimEnd())],
   ])('reads the same with %s', async (_, save) => {
     const bytes = save(sample.toString());
     const pieces = Array.from({ length: Math.ceil(bytes.length / 7) }, (_, i) => bytes.subarray(7 * i, 7 * i + 7));
     expect(await read(pieces)).toEqual(await read([sample]));
+  });
+
+  test.each(['850', 'gbk'])('reads the same in code page %s, and without its name says so', async (codePage) => {
+    const text = sample.toString().replaceAll('𝔘', 'U');
+    const bytes = iconv.encode(text, codePage);
+    expect(
+      await read(
+        [...bytes].map((code) => Buffer.of(code)),
+        { codePage },
+      ),
+    ).toEqual(await read([Buffer.from(text)]));
+    const warnings = [];
+    await read([bytes], { onWarning: (message) => warnings.push(message) });
+    expect(warnings).toEqual(text.includes('é') ? [expect.stringMatching(/\\x(82|a8).*--code-page/)] : []);
+  });
+
+  test('gives the same events under a title, which counts as a line lost', async () => {
+    const rows = await read([Buffer.from(`Notes from Tuesday\n${sample}`)]);
+    expect(rows.filter((row) => !row.startsWith('losses'))).toEqual(await read([sample]));
   });
 
   // It is one JSON value, and has no lines.

@@ -39,7 +39,7 @@ export class Clock {
       const ticks = (event.high(Key.tsc) - firstHigh) * WORD + (event.low(Key.tsc) - firstLow);
       ts.set(row, Math.round((ticks * NANOS_PER_SECOND) / tscRate));
     } else if (by === 'line' && rate) {
-      ts.set(row, Math.round(((event.line - 1) * NANOS_PER_SECOND) / rate));
+      ts.set(row, Math.round((event.index * NANOS_PER_SECOND) / rate));
     }
   }
 

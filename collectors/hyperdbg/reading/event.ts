@@ -21,6 +21,7 @@ export interface EventState {
   readonly process: string;
   readonly fields: string;
   readonly line: number;
+  readonly index: number;
   readonly rowSeq: number;
   readonly lostBefore: number;
   readonly inCallback: boolean;
@@ -38,6 +39,8 @@ export class Event {
   /** The members of a JSON object, each with a comma before it. */
   readonly fields = new LineBuffer();
   line = 0;
+  /** How many events were read before it. */
+  index = 0;
   /** For a syscall: its `seq` in the table, and whether the kernel has called back into its thread since. */
   rowSeq = 0;
   inCallback = false;

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { explain, HvscopeError } from '../../../schemas/errors.ts';
 import type { FormatOptions } from '../../format.ts';
-import { Decoder } from '../../input/encoding.ts';
+import { wholeText } from '../../input/text.ts';
 import { readSyscallNames } from '../../windows/syscall-names.ts';
 import { Modules, type ModulesState } from './modules.ts';
 
@@ -17,7 +17,7 @@ export const PROMPTS = /^(?:(?:\d+: k|\[[^\]]+\] |[\da-f]+:[\da-f]+ (?:\(\w+\) )
 /** A parser is made anew for every look at its pending rows, with the same options. */
 const known = new WeakMap<object, Guest>();
 
-export function guestOf(options: Pick<FormatOptions, 'syscallTable' | 'windows' | 'modules'>): Guest {
+export function guestOf(options: Pick<FormatOptions, 'syscallTable' | 'windows' | 'modules' | 'codePage'>): Guest {
   const { syscallTable = [], windows, modules } = options;
   if (windows !== undefined && syscallTable.length === 0) {
     throw new HvscopeError('usage', 'a Windows release picks a column of a syscall table, and no table is given.', {
@@ -28,16 +28,16 @@ export function guestOf(options: Pick<FormatOptions, 'syscallTable' | 'windows' 
     callNames: new Map(
       [...readSyscallNames(syscallTable, windows)].map(([number, name]) => [number, Buffer.from(name)]),
     ),
-    modules: modules === undefined ? undefined : readModules(modules),
+    modules: modules === undefined ? undefined : readModules(modules, options.codePage),
   };
   known.set(options, guest);
   return guest;
 }
 
-function readModules(path: string): ModulesState {
+function readModules(path: string, codePage: string | undefined): ModulesState {
   try {
     const modules = new Modules();
-    const lines = new Decoder().write(readFileSync(path)).toString().split('\n');
+    const lines = wholeText(readFileSync(path), codePage).split('\n');
     for (const line of lines) modules.read(line.trim().replace(PROMPTS, ''));
     if (Object.values(modules.save().lists).flat().length === 0) throw new Error("it has no rows of HyperDbg's lm");
     return modules.save();

@@ -57,7 +57,7 @@ export class Sequencer {
 
   add(event: Event): void {
     const { counters, missing } = this;
-    counters.events++;
+    event.index = counters.events++;
     const seq = event.number(Key.seq);
     if (!event.has(Key.seq)) this.deliver(event);
     else if (seq === counters.next) this.advance(event);

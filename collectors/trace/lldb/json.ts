@@ -1,11 +1,10 @@
 import type { Emitter } from '../../emitter.ts';
-import type { Format, FormatOptions, Parser } from '../../format.ts';
-import { Decoder, type DecoderState } from '../../input/encoding.ts';
+import type { FormatOptions, Parser } from '../../format.ts';
 import { loseLine } from '../../input/lines.ts';
+import { decoding } from '../../input/text.ts';
 import { Dump, type DumpState, FLOW_OF_KIND } from './dump.ts';
 
 interface JsonState {
-  readonly decoder: DecoderState;
   readonly held: string;
   readonly line: number;
   readonly dump: DumpState;
@@ -19,18 +18,17 @@ const BETWEEN = /[\s[\],]*/y;
 const LONGEST_ITEM = 65_536;
 
 /** The array is one line, however long the trace, so it is read item by item. */
-export const lldbJson: Format = {
+export const lldbJson = decoding({
   name: 'lldb-json',
   summary: 'the same with --json or --pretty-json',
   isTrace: true,
-  score: ({ bytes }) => new Decoder().write(bytes).toString('latin1').match(ITEM_START)?.length ?? 0,
+  score: ({ text }) => text.match(ITEM_START)?.length ?? 0,
   parser: (out, options, saved) => new JsonParser(out, options, saved as JsonState | undefined),
-};
+});
 
 class JsonParser implements Parser {
   private readonly out: Emitter;
   private readonly limit: number;
-  private readonly decoder: Decoder;
   private readonly dump: Dump;
   /** The bytes of a piece that has no end yet, one a character. */
   private held: string;
@@ -39,14 +37,13 @@ class JsonParser implements Parser {
   constructor(out: Emitter, options: FormatOptions, saved?: JsonState) {
     this.out = out;
     this.limit = Math.min(options.maxLine, LONGEST_ITEM);
-    this.decoder = new Decoder(saved?.decoder);
     this.dump = new Dump(out, options, saved?.dump);
     this.held = saved?.held ?? '';
     this.line = saved?.line ?? 1;
   }
 
   write(chunk: Buffer): void {
-    const text = this.held + this.decoder.write(chunk).toString('latin1');
+    const text = this.held + chunk.toString('latin1');
     const matchAt = (pattern: RegExp, at: number): string | undefined => {
       pattern.lastIndex = 0;
       return pattern.exec(text.slice(at, at + this.limit))?.[0];
@@ -74,7 +71,7 @@ class JsonParser implements Parser {
   }
 
   save(): JsonState {
-    return { decoder: this.decoder.save(), held: this.held, line: this.line, dump: this.dump.save() };
+    return { held: this.held, line: this.line, dump: this.dump.save() };
   }
 
   private take(piece: string, reasonIfBroken: 'unreadable' | 'truncated'): void {

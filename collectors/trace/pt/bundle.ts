@@ -3,8 +3,8 @@ import { HvscopeError } from '../../../schemas/errors.ts';
 import { joinWords } from '../../../schemas/pair-index.ts';
 import { MiB } from '../../../schemas/quantities.ts';
 import type { Emitter } from '../../emitter.ts';
-import type { Format, FormatOptions, Parser } from '../../format.ts';
-import { Decoder } from '../../input/encoding.ts';
+import type { FormatOptions, Parser } from '../../format.ts';
+import { decoding } from '../../input/text.ts';
 import type { Image } from '../code/image.ts';
 import { Tracer } from '../tracer.ts';
 import { type Description, nanosOf, readDescription } from './description.ts';
@@ -13,19 +13,18 @@ import { type Piece, piecesOf, processorOf } from './pieces.ts';
 const LARGEST_DESCRIPTION = 16 * MiB;
 const STEPS_AT_A_TIME = 65_536;
 
-export const lldbBundle: Format = {
+export const lldbBundle = decoding({
   name: 'lldb-bundle',
   summary: "the JSON file of a bundle of Intel PT, from LLDB's trace save",
   isTrace: true,
   namesFiles: true,
   score: ({ lines }) => (/"type"\s*:\s*"intel-pt"|"iptTrace"\s*:/.test(lines.join('')) ? 1 : 0),
   parser: (out, options) => new BundleParser(out, options),
-};
+});
 
 class BundleParser implements Parser {
   private readonly out: Emitter;
   private readonly tracer: Tracer;
-  private readonly decoder = new Decoder();
   private readonly text: Buffer[] = [];
   private length = 0;
 
@@ -38,7 +37,7 @@ class BundleParser implements Parser {
     this.length += chunk.length;
     if (this.length > LARGEST_DESCRIPTION)
       throw new HvscopeError('input', `${this.out.info.location}: it is too large to describe a bundle.`);
-    this.text.push(Buffer.from(this.decoder.write(chunk)));
+    this.text.push(Buffer.from(chunk));
   }
 
   *rest(): Generator<void> {

@@ -1,0 +1,35 @@
+import { runInNewContext } from 'node:vm';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { HvscopeError } from '../../index.ts';
+import { needs } from '../support/needs.ts';
+import { mutated, mutations } from './mutations.ts';
+import { TARGETS } from './targets.ts';
+
+needs('gcc', 'mingw');
+
+const RUNS = Number(process.env.FUZZ_RUNS ?? 150);
+/** An input has at most 400 KB, and takes milliseconds. The caps catch what does not end. */
+const [MAX_MS, MAX_BYTES] = [Number(process.env.FUZZ_MS ?? 10_000), 256e6];
+
+function memory() {
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
+test.each(Object.keys(TARGETS))('%s: damage brings no crash, hang or large allocation', { timeout: 0 }, (name) => {
+  const { sample, read, mayThrow } = TARGETS[name]();
+  read(Buffer.from(sample));
+  const property = fc.property(mutations, (changes) => {
+    const [bytes, before] = [mutated(sample, changes), memory()];
+    try {
+      // Only a script can be stopped in the middle of a loop.
+      runInNewContext('read(bytes)', { read, bytes }, { timeout: MAX_MS });
+    } catch (error) {
+      const isRefusal = error instanceof HvscopeError || (mayThrow && error.code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT');
+      if (!isRefusal || /allocation failed|Invalid (typed )?array length|call stack/.test(error.message)) throw error;
+    }
+    expect(memory() - before).toBeLessThan(MAX_BYTES);
+  });
+  fc.assert(property, { numRuns: RUNS, endOnFailure: true });
+});

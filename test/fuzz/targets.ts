@@ -1,0 +1,150 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { from } from 'rxjs';
+import { ConfigDocument } from '../../cli/config/document.ts';
+import { parseMoment } from '../../cli/moments.ts';
+import { parseExpression } from '../../collectors/hyperdbg/arming/expression.ts';
+import { guestOf } from '../../collectors/hyperdbg/reading/guest.ts';
+import { detectFormat } from '../../collectors/input/detect.ts';
+import { Reading, readOptions } from '../../collectors/input/reading.ts';
+import { Unpacker } from '../../collectors/kafka/unpacker.ts';
+import { Image } from '../../collectors/trace/code/image.ts';
+import { readDescription } from '../../collectors/trace/pt/description.ts';
+import { readTurns } from '../../collectors/trace/pt/switches.ts';
+import { readSyscallNames } from '../../collectors/windows/syscall-names.ts';
+import { readHookList, readSnapshot } from '../../driver/irpmon/lists.ts';
+import { accessRates, batchesOf, Flow, htr, syscalls, temperature } from '../../index.ts';
+import { toArrowStream } from '../../schemas/arrow-stream.ts';
+import { decodeFrame, encodeFrame } from '../../schemas/frames.ts';
+import { decodeJournal } from '../../sinks/capture/journal.ts';
+import { SAMPLES } from '../collectors/samples.ts';
+import { compile, ROOT, scratch } from '../support/files.ts';
+
+const inProject = (path) => readFileSync(join(ROOT, path));
+const words = (...values) => Buffer.from(Uint32Array.from(values).buffer);
+const calls = () =>
+  batchesOf(
+    syscalls,
+    [0n, 1n, 2n].map((seq) => ({ source: 'a', seq, name: seq ? 'é' : null, ret: seq })),
+  );
+const json = (value) => Buffer.from(JSON.stringify(value));
+
+/** For a parser that takes a path. */
+function viaFile(sample, read) {
+  const file = scratch();
+  return { sample, read: (bytes) => read(file('input', bytes)) };
+}
+
+function dll() {
+  const path = scratch()('calls.dll');
+  execFileSync(
+    'x86_64-w64-mingw32-gcc',
+    ['-shared', '-nostdlib', '-Wl,-e0,--export-all-symbols,--no-insert-timestamp', '-xc', '-', '-o', path],
+    {
+      input:
+        '__attribute__((naked)) void NtClose(void) { asm(".byte 0x4c, 0x8b, 0xd1, 0xb8, 15, 0, 0, 0, 0xc3"); } int f(int x) { return x + 1; }',
+    },
+  );
+  return readFileSync(path);
+}
+
+/** All the way to the rows that would be stored, since a number that a parser lets through can stall what follows. */
+function ingest(bytes, options) {
+  detectFormat(bytes, true);
+  const reading = new Reading({ name: 's', location: 's', options, live: false });
+  const half = bytes.length >>> 1;
+  const batches = [
+    ...reading.write(bytes.subarray(0, half)),
+    ...reading.write(bytes.subarray(half)),
+    ...reading.end(false),
+  ];
+  const failures = [];
+  from(batches)
+    .pipe(temperature(), accessRates(), htr())
+    .subscribe({ error: (error) => failures.push(error) });
+  if (failures.length > 0) throw failures[0];
+}
+
+/**
+ * Each makes a valid sample and a way to read it. A parser may throw only an HvscopeError, unless `mayThrow` says that its
+ * callers explain any error.
+ */
+export const TARGETS = {
+  ...Object.fromEntries(
+    Object.entries(SAMPLES).map(([format, sample]) => {
+      const options = readOptions.parse({ format });
+      return [format, () => ({ sample, read: (bytes) => ingest(bytes, options) })];
+    }),
+  ),
+  ELF: () => viaFile(readFileSync(compile('test/support/calls.c')), (path) => new Image(path, 0n).symbolAt(0x1100n)),
+  PE: () => viaFile(dll(), (path) => new Image(path).codeAt(0n)),
+  'syscall stubs': () => viaFile(dll(), (path) => readSyscallNames([path])),
+  'a syscall table in CSV': () =>
+    viaFile(
+      Buffer.from('System call,Windows 10 (1507),Windows 10 (22H2)\nNtClose,0x000f,0x000f\nNtNew,,0x01c0\n'),
+      (path) => readSyscallNames([path], '10 22H2'),
+    ),
+  'a syscall table in JSON': () =>
+    viaFile(json({ 'Windows 10': { '22H2': { NtClose: 15 } } }), (path) => readSyscallNames([path], '10 22H2')),
+  "HyperDbg's modules": () =>
+    viaFile(
+      Buffer.from(
+        'kernel mode\nstart\t\t\tsize\tname\t\t\t\tpath\n\nfffff801`63000000\t1046000\tntoskrnl.exe\t\t\\SystemRoot\\system32\\ntoskrnl.exe\n',
+      ),
+      (modules) => guestOf({ modules }),
+    ),
+  "HyperDbg's expressions": () => ({
+    sample: Buffer.from('dq(dq(@r8 + 0x10) + 8) & (nt!Table | 0xff)'),
+    read: (bytes) => parseExpression(String(bytes)),
+  }),
+  'the description of a bundle': () => ({
+    sample: json({
+      type: 'intel-pt',
+      cpuInfo: { vendor: 'GenuineIntel', family: 6, model: 79, stepping: 1 },
+      processes: [
+        { pid: 1, threads: [{ tid: 2, iptTrace: 'a' }], modules: [{ systemPath: 'b', loadAddress: '0x400000' }] },
+      ],
+    }),
+    read: (bytes) => readDescription(String(bytes), '/trace.json'),
+  }),
+  'context switches': () => ({
+    sample: words(15, 32 << 16, 1, 1, 7, 7, 100, 0, 15, (32 << 16) | 0x2000, 1, 1, 7, 7, 200, 0),
+    read: readTurns,
+  }),
+  "IRPMon's drivers": () => ({
+    sample: words(1, 9, 9, 1, 4, 0x620061, 5, 5, 6, 6, 4, 0x640063),
+    read: (bytes) => readSnapshot(bytes, 8),
+    mayThrow: true,
+  }),
+  "IRPMon's hooks": () => ({
+    sample: words(1, 0, 104, ...Array(23).fill(0), 4, 0x620061),
+    read: (bytes) => readHookList(bytes, 8),
+    mayThrow: true,
+  }),
+  // Anyone can work out a checksum, so this goes past it.
+  frames: () => ({
+    sample: encodeFrame({ version: 1 }, calls(), 0),
+    read: (bytes) => decodeFrame(bytes, (id) => ({ id, flow: new Flow() })).batches.map((batch) => batch.toRows()),
+    mayThrow: true,
+  }),
+  'a journal': () => {
+    const manifest = JSON.parse(inProject('test/fixtures/format-1/manifest.json'));
+    return {
+      sample: inProject('test/fixtures/format-1/journal/00000002.journal'),
+      read: (bytes) => decodeJournal('journal', bytes, manifest),
+    };
+  },
+  'Arrow from Kafka': () => ({
+    sample: Buffer.concat(toArrowStream(calls()[0])),
+    read: (value) =>
+      new Unpacker(new Flow())
+        .unpack([{ key: Buffer.from('a'), value, headers: { 'hvscope.table': 'syscalls' } }])
+        .batches.map((batch) => batch.toRows()),
+  }),
+  'a config': () => ({
+    sample: inProject('examples/daemon.yaml'),
+    read: (bytes) => new ConfigDocument('config', String(bytes)),
+  }),
+  'a time': () => ({ sample: Buffer.from('2026-03-01T12:00:30.5+01:00'), read: (bytes) => parseMoment(String(bytes)) }),
+};
