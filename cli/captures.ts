@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { type Capture, openCapture } from '../query/capture.ts';
+import { type Capture, type OpenOptions, openCapture } from '../query/capture.ts';
 import { HvscopeError } from '../schemas/errors.ts';
 import { type Moment, parseMoment } from './moments.ts';
 import { cancelling, interruptible } from './signals.ts';
@@ -22,7 +22,7 @@ export function addReadingFlags(command: Command): Command {
 /** Lends captures as one, after saying what is damaged in them. Ctrl-C ends their queries and fires the signal. */
 export async function withCaptures<Result>(
   patterns: readonly string[],
-  flags: ReadingFlags,
+  flags: ReadingFlags & Pick<OpenOptions, 'onlyFor'>,
   use: (capture: Capture, signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
   const [from, to] = [flags.from, flags.to].map((text) => (text === undefined ? undefined : parseMoment(text)));
@@ -30,6 +30,7 @@ export async function withCaptures<Result>(
     throw new HvscopeError('usage', '--from and --to must be written alike, and --from must be the earlier.');
   const capture = await openCapture(patterns.flatMap(expandWildcards), {
     verify: flags.verify,
+    onlyFor: flags.onlyFor && `${flags.onlyFor} ${(from ?? to) ? 'sources' : ''}`,
     from: from?.ns,
     to: to?.ns,
   });

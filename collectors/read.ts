@@ -1,7 +1,7 @@
 import { createReadStream, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { addAbortSignal, Readable } from 'node:stream';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import type { Observable } from 'rxjs';
 import type { z } from 'zod';
 import type { Batch } from '../schemas/batch.ts';
@@ -12,6 +12,8 @@ import { CHUNK_BYTES, type Chunks, fileChunks, unpacked } from './input/chunks.t
 import { Reading, readOptions } from './input/reading.ts';
 
 const PAUSE_MS = 250;
+/** After so small a chunk of a live input, more is left to gather, since each costs a batch. */
+const [TRICKLE_BYTES, TRICKLE_MS] = [4096, 20];
 
 export type ReadOptions = z.input<typeof readOptions> & CollectorContext & ReadingListener;
 
@@ -71,7 +73,8 @@ export async function* parseChunks(
       if (!reading.isHolding) report();
       if (stop.aborted) break;
       // A socket would be read 32 times in a row, while outputs get one write a turn and fall behind.
-      await setImmediate();
+      const isTrickle = onProgress !== undefined && chunks instanceof Readable && (chunk?.length ?? 0) < TRICKLE_BYTES;
+      await (isTrickle ? sleep(TRICKLE_MS) : setImmediate());
       await reading.parsing?.out.source.flow.room();
     }
     for (const batches of stop.aborted ? [] : reading.rest()) {

@@ -77,19 +77,21 @@ export class Thermometer {
 
     for (let row = 0; row < batch.rows; row++) {
       // A sample without a time has no temperature, and a forwarded one may come twice.
-      if (!ts.has(row) || seq.number(row) <= this.lastSeq) continue;
-      if (this.windowEnd === undefined || this.sinceEnd(ts.high(row), ts.low(row)) >= 0) {
+      const rowSeq = seq.number(row);
+      if (!ts.has(row) || rowSeq <= this.lastSeq) continue;
+      let sinceEnd = this.sinceEnd(ts.high(row), ts.low(row));
+      if (sinceEnd >= 0 || this.windowEnd === undefined) {
         this.openWindow(ts.get(row) as bigint);
+        sinceEnd = this.sinceEnd(ts.high(row), ts.low(row));
         current = undefined;
       }
-      this.lastSeq = seq.number(row);
+      this.lastSeq = rowSeq;
       const rowPid = pid?.has(row) ? pid.values[row] : UNKNOWN;
       const rowSpace = space?.has(row) ? space.values[row] : UNKNOWN;
       if (current?.pid !== rowPid || current.space !== rowSpace) current = this.touch(rowPid, rowSpace);
 
       const weight = this.weightOfAccess[access?.has(row) ? access.values[row] & 7 : 0];
-      const heat = weight * Math.exp(this.sinceEnd(ts.high(row), ts.low(row)) * perNanosecond);
-      current.touched.add(page.number(row), heat, 1, this.lastSeq);
+      current.touched.add(page.number(row), weight * Math.exp(sinceEnd * perNanosecond), 1, rowSeq);
     }
     return this.flush();
   }
@@ -146,7 +148,7 @@ export class Thermometer {
         regions.add(Math.floor(pages.keys[i] / REGION_PAGES), pages.heats[i], pages.samples[i], pages.firstSeqs[i]);
         samples += pages.samples[i];
       }
-      const row = this.addWindowRow(this.workingSetRows, space, pages.firstSeqs[0]);
+      const row = this.addWindowRows(this.workingSetRows, space, pages.firstSeqs.subarray(0, 1));
       columns.pages.set(row, pages.size);
       columns.bytes.set(row, pages.size * PAGE_BYTES);
       columns.regions.set(row, regions.size);
@@ -162,25 +164,23 @@ export class Thermometer {
   }
 
   private moveToRows(space: AddressSpace, tally: WindowTally, rows: WindowRows, keys: WideBuilder): void {
-    const { temperature, samples } = rows.columns;
-    for (let i = 0; i < tally.size; i++) {
-      const row = this.addWindowRow(rows, space, tally.firstSeqs[i]);
-      keys.set(row, tally.keys[i]);
-      temperature.set(row, tally.heats[i]);
-      samples.set(row, tally.samples[i]);
-    }
+    const { size } = tally;
+    const row = this.addWindowRows(rows, space, tally.firstSeqs.subarray(0, size));
+    keys.setNumbers(row, tally.keys.subarray(0, size));
+    rows.columns.temperature.setMany(row, tally.heats.subarray(0, size));
+    rows.columns.samples.setNumbers(row, tally.samples.subarray(0, size));
     tally.clear();
   }
 
-  private addWindowRow(
+  private addWindowRows(
     rows: WindowRows | BatchBuilder<typeof workingSet>,
     { pid, space }: AddressSpace,
-    seq: number,
+    seqs: Float64Array,
   ): number {
-    const row = rows.add(seq);
-    rows.columns.window_end.setWords(row, this.endHigh, this.endLow);
-    if (pid !== UNKNOWN) rows.columns.pid.set(row, pid);
-    if (space !== UNKNOWN) rows.columns.space.set(row, space);
+    const row = rows.addEach(seqs);
+    rows.columns.window_end.fill(row, seqs.length, this.windowEnd as bigint);
+    if (pid !== UNKNOWN) rows.columns.pid.fill(row, seqs.length, pid);
+    if (space !== UNKNOWN) rows.columns.space.fill(row, seqs.length, space);
     return row;
   }
 

@@ -1,5 +1,6 @@
 import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
-import { from, Observable } from 'rxjs';
+// All of RxJS takes longer to load than a small query takes to run.
+import { Observable } from 'rxjs/internal/Observable';
 import type { Batch } from '../schemas/batch.ts';
 import { explain, HvscopeError } from '../schemas/errors.ts';
 import { Flow } from '../schemas/flow.ts';
@@ -7,13 +8,23 @@ import { hexadecimalHint, sqlName } from '../schemas/quoting.ts';
 import { COLUMN_TYPES, type ColumnSpec, type ColumnType, optional, type Table } from '../schemas/table.ts';
 import { findTable, isAddressColumn, TABLES } from '../schemas/tables.ts';
 import { CaptureReader, type ReaderOptions } from '../sinks/capture/reader.ts';
-import { libraryDefinitions, librarySql } from './library.ts';
+import { libraryDefinitions, neededBy } from './library.ts';
+
+export interface OpenOptions extends ReaderOptions {
+  /** SQL that names all the tables and views that will be used. The others are not defined, which opens faster. */
+  readonly onlyFor?: string;
+}
 
 /** Opens a capture for SQL, or several as one, as they are at this moment. Other processes may be writing them. */
-export async function openCapture(path: string | readonly string[], options: ReaderOptions = {}): Promise<Capture> {
-  const reader = await CaptureReader.open([path].flat(), options);
+export async function openCapture(path: string | readonly string[], options: OpenOptions = {}): Promise<Capture> {
+  const { sql, usesTable } = neededBy(options.onlyFor);
+  const reader = await CaptureReader.open(
+    [path].flat(),
+    options,
+    TABLES.filter(({ name }) => usesTable(name)),
+  );
   try {
-    await reader.connection.run(librarySql());
+    if (sql !== '') await reader.connection.run(sql);
     return new Capture(reader);
   } catch (error) {
     reader.close();
@@ -63,19 +74,20 @@ export class Capture {
   /** The rows of a table in the order stored, as a stream. It shares the connection, so run one at a time. */
   replay(table: Table, where = 'true'): Observable<Batch> {
     const sql = `FROM ${sqlName(table.name)} WHERE ${where}`;
-    const { reader } = this;
-    async function* read(wanted: () => boolean): AsyncGenerator<Batch> {
+    return new Observable((subscriber) => {
       const flow = new Flow();
-      try {
-        for await (const batch of reader.batches(table, sql, flow, wanted)) {
-          yield batch;
+      const read = async (): Promise<void> => {
+        for await (const batch of this.reader.batches(table, sql, flow, () => !subscriber.closed)) {
+          subscriber.next(batch);
+          if (subscriber.closed) return;
           await flow.room();
         }
-      } catch (error) {
-        throw queryFailure(sql, error);
-      }
-    }
-    return new Observable((subscriber) => from(read(() => !subscriber.closed)).subscribe(subscriber));
+      };
+      read().then(
+        () => subscriber.complete(),
+        (error) => subscriber.error(queryFailure(sql, error)),
+      );
+    });
   }
 
   close(): void {

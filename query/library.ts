@@ -45,3 +45,28 @@ export function librarySql(): string {
 export function libraryDefinitions(): Definition[] {
   return libraryModules().flatMap(({ definitions }) => definitions);
 }
+
+/** These see names that the text of a query does not show. */
+const ASKS_FOR_ALL =
+  /\b(show|query|query_table|json_execute\w+|information_schema|(duckdb|pragma|pg|sqlite)_\w+|pragma|export|database)\b/i;
+
+/**
+ * The definitions that a query may use, and a test for the tables that it may. Defining all takes longer than most
+ * queries run.
+ */
+export function neededBy(query: string | undefined): { sql: string; usesTable(name: string): boolean } {
+  if (query === undefined || ASKS_FOR_ALL.test(query)) return { sql: librarySql(), usesTable: () => true };
+  const words = new Set(query.toLowerCase().match(/\w+/g));
+  const needed: string[] = [];
+  // Each comes after those that it uses, so one pass from the end finds them all.
+  for (const statement of librarySql()
+    .replace(/^ *--.*/gm, '')
+    .split(/^(?=CREATE)/m)
+    .reverse()) {
+    const [, , name, ...rest] = statement.match(/\w+/g) ?? [];
+    if (!words.has(name)) continue;
+    needed.unshift(statement);
+    for (const word of rest) words.add(word);
+  }
+  return { sql: needed.join(''), usesTable: (name) => words.has(name) };
+}

@@ -53,6 +53,13 @@ export class BatchBuilder<T extends Table = Table> {
     return this.count - count;
   }
 
+  /** The same for rows that each have a `seq` of their own. */
+  addEach(seqs: Float64Array): number {
+    this.seq?.setNumbers(this.count, seqs);
+    this.count += seqs.length;
+    return this.count - seqs.length;
+  }
+
   removeLast(): void {
     this.count--;
     for (const builder of Object.values(this.builders)) builder.unset(this.count);

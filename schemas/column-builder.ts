@@ -64,6 +64,11 @@ export class NumberBuilder extends BaseBuilder {
     this.values[row] = value;
   }
 
+  setMany(row: number, values: NumberArray): void {
+    this.markMany(row, values.length);
+    this.values.set(values, row);
+  }
+
   fill(row: number, count: number, value: number): void {
     this.markMany(row, count);
     this.values.fill(value, row, row + count);
@@ -98,6 +103,21 @@ export class WideBuilder extends BaseBuilder {
   setMany(row: number, words: Int32Array): void {
     this.markMany(row, words.length / 2);
     this.words.set(words, 2 * row);
+  }
+
+  /** Sets rows from integers that are not negative. */
+  setNumbers(row: number, values: Float64Array): void {
+    this.markMany(row, values.length);
+    const { words } = this;
+    for (let i = 0, at = 2 * row; i < values.length; i++, at += 2) {
+      words[at] = values[i];
+      words[at + 1] = values[i] / WORD;
+    }
+  }
+
+  fill(row: number, count: number, value: bigint): void {
+    this.markMany(row, count);
+    new BigInt64Array(this.words.buffer).fill(value, row, row + count);
   }
 
   setCounting(row: number, count: number, first: number): void {

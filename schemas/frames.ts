@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { z } from 'zod';
-import { fromArrowStream, LaterReleaseError, toArrowStream } from './arrow-stream.ts';
+import { fromArrowStream, LaterReleaseError } from './arrow-reader.ts';
+import { toArrowStream } from './arrow-stream.ts';
 import type { Batch, Source } from './batch.ts';
 import { findTable } from './tables.ts';
 

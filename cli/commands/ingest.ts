@@ -76,7 +76,7 @@ function totalSize(files: readonly string[]): number | undefined {
 /** More rows of such a source may come as JSON lines, and windows made from those alone would lack its past. */
 async function measuredSources(path: string): Promise<Set<unknown>> {
   if (!existsSync(new Layout(path).manifest)) return new Set();
-  const capture = await openCapture(path);
+  const capture = await openCapture(path, { onlyFor: 'temperature_settings' });
   try {
     return new Set((await capture.query('SELECT source FROM temperature_settings')).map(({ source }) => source));
   } finally {

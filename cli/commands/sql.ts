@@ -21,7 +21,7 @@ async function sql(words: string[], flags: ReadingFlags & { format: ResultFormat
   const paths = [...words];
   const query = paths.length > 1 && !isPath(paths[paths.length - 1]) ? paths.pop() : undefined;
   const statements = query ?? (process.stdin.isTTY ? undefined : await standardInput());
-  await withCaptures(paths, flags, async (capture, signal) => {
+  await withCaptures(paths, { ...flags, onlyFor: flags.verify ? undefined : statements }, async (capture, signal) => {
     if (statements !== undefined) return runSql(capture, statements, flags.format, signal);
     return (await import('../prompt/prompt.ts')).prompt(capture, flags.format, signal);
   });

@@ -12,7 +12,9 @@ import {
   visit,
 } from 'yaml';
 import { wholeText } from '../../collectors/input/text.ts';
+import { formatSize } from '../../schemas/amounts.ts';
 import { explain, failure, HvscopeError } from '../../schemas/errors.ts';
+import { KiB } from '../../schemas/quantities.ts';
 
 export type KeyPath = readonly PropertyKey[];
 
@@ -21,6 +23,8 @@ interface Remark {
   readonly text: string;
 }
 
+/** The parser's time is quadratic in the keys of a map. */
+const MAX_LENGTH = 256 * KiB;
 const VARIABLE = /\$(\$?)\{(\w+)(?::-([^}]*))?\}/g;
 /** A shorter value would be found in too much other text. */
 const SHORTEST_SECRET = 4;
@@ -37,18 +41,24 @@ export class ConfigDocument {
 
   private constructor(path: string, text: string) {
     this.path = path;
-    this.document = parseDocument(text, {
-      lineCounter: this.lines,
-      intAsBigInt: true,
-      prettyErrors: false,
-      merge: true,
-    });
+    try {
+      this.document = parseDocument(text, {
+        lineCounter: this.lines,
+        intAsBigInt: true,
+        prettyErrors: false,
+        merge: true,
+      });
+    } catch (error) {
+      throw error instanceof RangeError ? new HvscopeError('usage', `${path}: it nests too deeply.`) : error;
+    }
     // Later errors are mostly echoes of the first.
     for (const { pos, message } of this.document.errors.slice(0, 1))
       this.problems.push({ offset: pos[0], text: message + syntaxHint(text, pos[0]) });
     this.throwProblems();
-    visit(this.document, { Scalar: (role, scalar) => void (role === 'key' ? keepText(scalar) : this.settle(scalar)) });
     try {
+      visit(this.document, {
+        Scalar: (role, scalar) => void (role === 'key' ? keepText(scalar) : this.settle(scalar)),
+      });
       this.value = this.document.toJS();
     } catch (error) {
       this.report([], explain(error));
@@ -63,6 +73,8 @@ export class ConfigDocument {
       .catch((error) => {
         throw failure('usage', `cannot read ${shownAs}`, error);
       });
+    if (text.length > MAX_LENGTH)
+      throw new HvscopeError('usage', `${shownAs}: a config may have ${formatSize(MAX_LENGTH)}.`);
     return new ConfigDocument(shownAs, text);
   }
 

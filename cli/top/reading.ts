@@ -34,7 +34,11 @@ export async function look(path: string, stripCells: number): Promise<Reading> {
   // Cursors first, so that none is ahead of the capture.
   const cursors = await readCursors(new Layout(path));
   const at = performance.now();
-  const capture = await openCapture(path, { verify: false, recentRows: RECENT_ROWS });
+  const capture = await openCapture(path, {
+    verify: false,
+    recentRows: RECENT_ROWS,
+    onlyFor: TABLES.map(({ name }) => name).join(),
+  });
   try {
     const ask = async <Found>(sql: string): Promise<Found> => (await capture.query(sql)) as Found;
     const stored = (table: string): number => capture.rowsEverStored.get(table) ?? 0;

@@ -1,4 +1,4 @@
-import { fromArrowStream, LaterReleaseError } from '../../schemas/arrow-stream.ts';
+import { fromArrowStream, LaterReleaseError } from '../../schemas/arrow-reader.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { explain } from '../../schemas/errors.ts';
 import type { Flow } from '../../schemas/flow.ts';

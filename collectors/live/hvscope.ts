@@ -3,7 +3,7 @@ import { addAbortSignal } from 'node:stream';
 import { from } from 'rxjs';
 import { z } from 'zod';
 import { formatSize } from '../../schemas/amounts.ts';
-import { LaterReleaseError } from '../../schemas/arrow-stream.ts';
+import { LaterReleaseError } from '../../schemas/arrow-reader.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { explain } from '../../schemas/errors.ts';
 import {

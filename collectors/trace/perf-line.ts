@@ -83,7 +83,7 @@ function clock(seconds: string | undefined, fraction = ''): { seconds: number | 
 function placeOf(text: string): Place | undefined {
   const [, address, rest = ''] = /^([\da-f]{1,16})(?: (.*))?$/.exec(text) ?? [];
   if (address === undefined) return undefined;
-  const [, named = rest, path] = /^(?:(.*) )?\(([/[].*?|[^()\s]*\.[^()\s]*)\)(?: .*)?$/.exec(rest) ?? [];
+  const [, named = rest, path] = /^(?:(.*) )?\(([/[].{0,1000}?|[^()\s.]*\.[^()\s]*)\)(?: .*)?$/.exec(rest) ?? [];
   const [, symbol = named, offset] = /^(.*)\+0x([\da-f]{1,8})$/.exec(named) ?? [];
   const known = (name: string | undefined): string | undefined =>
     name && name !== '[unknown]' && name !== `(${path})` ? name : undefined;

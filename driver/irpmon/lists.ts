@@ -50,7 +50,7 @@ export function readHookList(bytes: Buffer, pointerBytes: PointerBytes): HookedD
     const [start, nameAt] = [at, at + nameLengthAt - shift + 4];
     if (bytes.readUInt32LE(start) < nameAt - start) throw new Error("IRPMon's list of hooks is malformed");
     at += bytes.readUInt32LE(start);
-    const name = bytes.toString('utf16le', nameAt, nameAt + bytes.readUInt32LE(nameAt - 4)).replace(/\0+$/, '');
+    const [name] = bytes.toString('utf16le', nameAt, nameAt + bytes.readUInt32LE(nameAt - 4)).split('\0', 1);
     return {
       id: pointerAt(bytes, start + pointerBytes, pointerBytes),
       address: pointerAt(bytes, start + 2 * pointerBytes, pointerBytes),

@@ -6,6 +6,7 @@ const HALF_LIVES = [1, 2, 4, 8, 16, 32, 128];
 const WATCHED_REGIONS = 128;
 /** How much of the scores is left after an epoch. */
 const SCORE_KEPT = 0.8;
+const LARGE = 1e200;
 const EVEN = 1 / REGION_PAGES;
 const LEAST_SMOOTHING = 0.01;
 const [SUM, SUM_OF_SQUARES, COUNTS_SQUARED, MOMENTS] = [0, 1, 2, 3];
@@ -41,6 +42,8 @@ class Candidate {
   readonly halfLife: number;
   /** The log-likelihood of the recent samples. */
   score = 0;
+  /** Of the samples that are not in the score yet. A logarithm for each would be most of the work. */
+  private likelihood = 1;
   private readonly counts = new Float32Array(WATCHED_REGIONS * REGION_PAGES);
   private readonly moments = new Float64Array(WATCHED_REGIONS * MOMENTS);
   /** That of a sample now. Raising it is cheaper than lowering all counts. */
@@ -63,7 +66,8 @@ class Candidate {
         (samePage - EVEN) / (samePage - EVEN + ((1 - samePage) * squares) / (sum * sum)),
         1 - LEAST_SMOOTHING,
       );
-      this.score += Math.log(1 + trust * ((REGION_PAGES * count) / sum - 1));
+      this.likelihood *= 1 + trust * ((REGION_PAGES * count) / sum - 1);
+      if (this.likelihood > LARGE || this.likelihood < 1 / LARGE) this.settle();
     }
     counts[place * REGION_PAGES + page] += weight;
     moments[at + SUM] += weight;
@@ -72,6 +76,7 @@ class Candidate {
   }
 
   endEpoch(): void {
+    this.settle();
     this.score *= SCORE_KEPT;
     this.weight *= 2 ** (1 / this.halfLife);
     if (this.weight < 2 ** 40) return;
@@ -79,5 +84,10 @@ class Candidate {
     for (let i = 0; i < counts.length; i++) counts[i] /= weight;
     for (let i = 0; i < moments.length; i++) moments[i] /= i % MOMENTS === SUM ? weight : weight * weight;
     this.weight = 1;
+  }
+
+  private settle(): void {
+    this.score += Math.log(this.likelihood);
+    this.likelihood = 1;
   }
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { LaterReleaseError } from '../../schemas/arrow-stream.ts';
+import { LaterReleaseError } from '../../schemas/arrow-reader.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { Flow } from '../../schemas/flow.ts';
 import { checksumHolds, decodeFrame, encodeFrame, FRAME_MAGIC, frameLength } from '../../schemas/frames.ts';

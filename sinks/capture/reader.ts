@@ -8,7 +8,6 @@ import { MiB } from '../../schemas/quantities.ts';
 import { sqlName } from '../../schemas/quoting.ts';
 import type { Table } from '../../schemas/table.ts';
 import { losses } from '../../schemas/tables/provenance.ts';
-import { TABLES } from '../../schemas/tables.ts';
 import { openEngine, selectList } from '../duckdb/engine.ts';
 import { fetchBatches } from '../duckdb/fetch.ts';
 import { stage } from '../duckdb/stage.ts';
@@ -54,7 +53,11 @@ export class CaptureReader {
     this.release = release;
   }
 
-  static async open(paths: readonly string[], options: ReaderOptions = {}): Promise<CaptureReader> {
+  static async open(
+    paths: readonly string[],
+    options: ReaderOptions,
+    tables: readonly Table[],
+  ): Promise<CaptureReader> {
     const spill = mkdtempSync(join(tmpdir(), 'hvscope-'));
     const unpins: (() => void)[] = [];
     const release = (): void => {
@@ -71,7 +74,7 @@ export class CaptureReader {
       }
       const engine = await openEngine({ temp_directory: spill });
       reader = new CaptureReader(engine, await engine.connect(), release);
-      await reader.createViews(captures, options);
+      await reader.createViews(captures, options, tables);
       return reader;
     } catch (error) {
       if (reader) reader.close();
@@ -95,6 +98,7 @@ export class CaptureReader {
   private async createViews(
     captures: readonly Opened[],
     { verify, recentRows, ...period }: ReaderOptions,
+    tables: readonly Table[],
   ): Promise<void> {
     for (const { path, start, bytes } of captures.flatMap(({ damage }) =>
       damage.filter(({ unfinished }) => !unfinished),
@@ -102,7 +106,7 @@ export class CaptureReader {
       this.warnings.push(`${path}: ${bytes.length} bytes at offset ${start} are damaged. Their rows are left out.`);
     }
     const isSmall = captures.reduce((sum, { manifest }) => sum + sealedBytes(manifest), 0) <= ALWAYS_VERIFIED_BYTES;
-    for (const table of TABLES) {
+    for (const table of tables) {
       const journals: string[][] = [];
       const pending: string[][] = [];
       const isWhole = recentRows === undefined || table.kind === 'reference' || table === losses;

@@ -26,10 +26,19 @@ test.each(Object.keys(TARGETS))('%s: damage brings no crash, hang or large alloc
       // Only a script can be stopped in the middle of a loop.
       runInNewContext('read(bytes)', { read, bytes }, { timeout: MAX_MS });
     } catch (error) {
-      const isRefusal = error instanceof HvscopeError || (mayThrow && error.code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT');
-      if (!isRefusal || /allocation failed|Invalid (typed )?array length|call stack/.test(error.message)) throw error;
+      const isRefusal = error instanceof HvscopeError || (mayThrow && !/timed out|call stack/.test(error.message));
+      if (!isRefusal || /allocation failed|Invalid (typed )?array length/.test(error.message)) throw error;
     }
     expect(memory() - before).toBeLessThan(MAX_BYTES);
   });
   fc.assert(property, { numRuns: RUNS, endOnFailure: true });
+});
+
+test.each([
+  ['lldb-text', `thread #1: tid = 7\n${' '.repeat(300_000)}x\n`],
+  ['lldb-json', `[{"id":1,"symbol":${'{\\""'.repeat(200_000)}`],
+  ['perf-script', `7/7 1.000010: 1 instructions: 401000 f (${'.'.repeat(60_000)}\n`.repeat(10)],
+])('%s: a long run of one thing is refused without backtracking', (name, text) => {
+  const context = { read: TARGETS[name]().read, bytes: Buffer.from(text) };
+  expect(() => runInNewContext('read(bytes)', context, { timeout: MAX_MS })).not.toThrow();
 });

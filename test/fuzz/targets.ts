@@ -77,7 +77,8 @@ export const TARGETS = {
       return [format, () => ({ sample, read: (bytes) => ingest(bytes, options) })];
     }),
   ),
-  ELF: () => viaFile(readFileSync(compile('test/support/calls.c')), (path) => new Image(path, 0n).symbolAt(0x1100n)),
+  ELF: () =>
+    viaFile(readFileSync(compile('test/support/guest-ram.c')), (path) => new Image(path, 0n).symbolAt(0x1100n)),
   PE: () => viaFile(dll(), (path) => new Image(path).codeAt(0n)),
   'syscall stubs': () => viaFile(dll(), (path) => readSyscallNames([path])),
   'a syscall table in CSV': () =>

@@ -16,11 +16,12 @@ const text = (value) => (typeof value === 'number' ? Number(value.toPrecision(12
 test.each(SUITES)('$name', async ({ traces, flags = [], queries }) => {
   const file = scratch();
   await hvscopeOk('ingest', ...traces.map((trace, i) => file(`trace-${i}`, trace)), '-o', file('capture'), ...flags);
-  const capture = await openCapture(file('capture'));
   const found = {};
-  for (const sql of Object.keys(queries))
-    found[sql] = (await capture.query(sql)).map((row) => `${Object.values(row).map(text).join(', ')}\n`).join('');
-  capture.close();
+  for (const sql of Object.keys(queries)) {
+    const capture = await openCapture(file('capture'), { onlyFor: sql });
+    const rows = await capture.query(sql).finally(() => capture.close());
+    found[sql] = rows.map((row) => `${Object.values(row).map(text).join(', ')}\n`).join('');
+  }
   expect(found).toEqual(queries);
 });
 

@@ -12,8 +12,8 @@ interface JsonState {
 
 const ITEM_START = /\{\s{0,20}"id":\s?\d+,\s{0,20}"(timestamp_ns|loadAddress|event|error)"/g;
 /** A piece is a whole item, which has no object within it, or else the rest of a line. */
-const ITEM = /\{(?:[^{}"]|"(?:[^"\\\n]|\\.)*")*\}/y;
-const UNFINISHED_ITEM = /\{(?:[^{}"]|"(?:[^"\\\n]|\\.)*")*(?:"(?:[^"\\\n]|\\.)*\\?)?$/y;
+const ITEM = /\{(?=\s{0,20}"id")(?:[^{}"]|"(?:[^"\\\n]|\\.)*")*\}/y;
+const UNFINISHED_ITEM = /\{(?=\s{0,20}("id"|("|"i|"id)?$))(?:[^{}"]|"(?:[^"\\\n]|\\.)*")*(?:"(?:[^"\\\n]|\\.)*\\?)?$/y;
 const BETWEEN = /[\s[\],]*/y;
 const LONGEST_ITEM = 65_536;
 

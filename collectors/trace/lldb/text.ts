@@ -20,7 +20,7 @@ const THREAD = /^thread #\d+: tid = (\d{1,9}|0x[\da-f]{1,8})$/;
 const ITEM =
   /^\s*(\d{1,15}): (?:\[(?:(-?[\d.]{1,30}) ns|unavailable)\] )?(?:\((event|error)\) (.*)|0x([\da-f]{1,16})(?:\s+(.*))?)$/;
 const KIND = /^(unknown|other|call|return|jump|cond jump|far call|far return|far jump)\s+(?=[a-z<])(?![a-z]+ ptr)/;
-const HEADING = /^\s+(?:([^`]+)`(.*)|\(none\))$/;
+const HEADING = /^\s+(?:([^`\s][^`]*)`(.*)|\(none\))$/;
 const REMARK = /^\(lldb\)( |$)|^\s*(\.\.\.missing instructions|no more data)$|^Executing commands in /;
 
 export const lldbText = textFormat<TextState>({
