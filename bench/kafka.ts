@@ -28,8 +28,8 @@ export async function benchKafka(folder: string): Promise<void> {
   const broker = new Broker(mkdtempSync(join(folder, 'broker-')));
   await broker.start();
   try {
-    await writeFile(join(folder, 'page_samples'), eptSamples(4e6));
-    await race(broker, folder, 'page_samples', 4e6);
+    await writeFile(join(folder, 'page_samples'), eptSamples(8e6));
+    await race(broker, folder, 'page_samples', 8e6);
     await writeFile(join(folder, 'syscalls'), straceLines(1e6).bytes);
     await race(broker, folder, 'syscalls', 1e6);
     await oneHost(broker, folder);
@@ -59,7 +59,7 @@ async function race(broker: Broker, folder: string, table: string, events: numbe
   });
   const ours = (format: string, compression: string): Job => ({
     name: `hvscope, ${format}, ${compression}`,
-    isReadBack: compression === 'lz4',
+    isReadBack: compression === 'lz4' && (format === 'arrow' || table === 'syscalls'),
     async send(topic) {
       const before = process.cpuUsage();
       await lastValueFrom(from(batches).pipe(toOutput(urlOf(broker, topic), { format, compression })));

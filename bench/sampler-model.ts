@@ -3,7 +3,7 @@ import { seededRandom } from './measure.ts';
 
 // A model of kvm-ept-sample. Everything that is measured with it is simulated.
 
-export const FREQUENCY = 10_000;
+const FREQUENCY = 10_000;
 const ACCESSES_A_SECOND = 10_000_000;
 const JIFFY = 0.004;
 const WRITE = 2 ** 30;

@@ -18,7 +18,7 @@ import type { Batch } from './batch.ts';
 import type { ColumnBuffers } from './column.ts';
 import { COLUMN_TYPES, type ColumnType, type Table } from './table.ts';
 
-export const ARROW_TYPES: Record<ColumnType, DataType> = {
+const ARROW_TYPES: Record<ColumnType, DataType> = {
   u8: new Uint8(),
   u32: new Uint32(),
   i64: new Int64(),

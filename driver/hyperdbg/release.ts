@@ -30,7 +30,7 @@ export function generationOf(folder: string): Generation {
   throw new HvscopeError('driver', `${join(folder, LIBRARY)} lacks the exports of HyperDbg v0.10 and later.`);
 }
 
-export function releaseIn(folder: string): string {
+function releaseIn(folder: string): string {
   return inspect(folder, CONSOLE, (bytes) => {
     const versions = new Set(
       [...bytes.toString('latin1').matchAll(/(v0\.\d+\.\d+)(?:-beta)?\0/g)].map(([, version]) => version),

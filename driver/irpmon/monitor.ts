@@ -23,7 +23,7 @@ const Code = {
   setSettings: 0x22806f,
 } as const;
 
-export const Failure = { alreadySo: 21, bufferTooSmall: 122, exists: 183, empty: 259 } as const;
+const Failure = { alreadySo: 21, bufferTooSmall: 122, exists: 183, empty: 259 } as const;
 
 const MEANINGS: Record<number, string> = {
   2: 'there is no such object',
@@ -33,7 +33,7 @@ const MEANINGS: Record<number, string> = {
 };
 
 /** What a hook records, in the order of DRIVER_MONITOR_SETTINGS. */
-export const RECORDED = [
+const RECORDED = [
   'newDevices',
   'addDevice',
   'startIo',
@@ -47,7 +47,7 @@ export const RECORDED = [
 export type Recorded = Readonly<Record<(typeof RECORDED)[number], boolean>>;
 
 /** Where each is in IRPMNDRV_SETTINGS. All but the threshold are one byte. */
-export const SETTINGS = {
+const SETTINGS = {
   clearOnDisconnect: 17,
   collectDisconnected: 18,
   processEvents: 19,

@@ -6,7 +6,7 @@ import { explain, failure, HvscopeError, systemCode } from '../../schemas/errors
 import { type Layout, replaceFile } from './layout.ts';
 
 /** The version of the capture format that this program writes, and the newest that it reads. */
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
 const FORMAT_NAME = 'hvscope-capture';
 
 const count = z.int().nonnegative();

@@ -63,7 +63,7 @@ export async function applyRetention(store: Store, retention: Retention): Promis
 }
 
 /** For each table that has any, the first so many of its segments. */
-export function expiredSegments(manifest: Manifest, { size, age }: Retention, now: number): Map<string, Segment[]> {
+function expiredSegments(manifest: Manifest, { size, age }: Retention, now: number): Map<string, Segment[]> {
   const expired = new Map<string, Segment[]>();
   if (size === undefined && age === undefined) return expired;
   let excess = sealedBytes(manifest) - (size ?? Number.POSITIVE_INFINITY);

@@ -45,7 +45,7 @@ export function site(config, file = scratch()) {
   };
 }
 
-export async function startDaemon(command, options) {
+async function startDaemon(command, options) {
   const daemon = start(command, options);
   // Every line must be JSON, or this throws.
   daemon.logs = () => jsonLines(daemon.stderr);
