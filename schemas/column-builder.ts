@@ -13,6 +13,9 @@ import { copyBytes, escapeInvalidUtf8, everyRowIsUtf8 } from './text-bytes.ts';
 const FIRST_CAPACITY = 64;
 /** Names are found by looking through them. */
 const MAX_NAMES = 32;
+/** Text of these lengths is copied fastest four bytes at a time. */
+const BY_WORDS = { least: 12, most: 200 } as const;
+const NO_VIEW = new DataView(new ArrayBuffer(0));
 
 /** Gathers one column's values in scratch memory that is reused. A row that is not set is NULL. */
 abstract class BaseBuilder {
@@ -160,6 +163,10 @@ export class WideBuilder extends BaseBuilder {
 export class TextBuilder extends BaseBuilder {
   private offsets: Int32Array = new Int32Array(0);
   private text: Uint8Array = new Uint8Array(0);
+  private textView: DataView = NO_VIEW;
+  /** Most rows are copied from the same bytes as the last. */
+  private input: Uint8Array | undefined;
+  private inputView: DataView = NO_VIEW;
   private length = 0;
   private started = 0;
   /** While every row so far was set by `setName`. */
@@ -206,9 +213,25 @@ export class TextBuilder extends BaseBuilder {
   /** Adds to the row that was set last. */
   extend(bytes: Uint8Array, start: number, end: number): void {
     const length = this.length + end - start;
-    if (length > this.text.length) this.text = grown(this.text, 2 * length);
-    copyBytes(bytes, start, end, this.text, this.length);
+    if (length > this.text.length) {
+      this.text = grown(this.text, 2 * length);
+      this.textView = new DataView(this.text.buffer);
+    }
+    if (end - start < BY_WORDS.least || end - start > BY_WORDS.most)
+      copyBytes(bytes, start, end, this.text, this.length);
+    else this.copyWords(bytes, start, end);
     this.length = length;
+  }
+
+  private copyWords(bytes: Uint8Array, start: number, end: number): void {
+    if (bytes !== this.input) {
+      this.input = bytes;
+      this.inputView = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    }
+    const { inputView, textView } = this;
+    const shift = this.length - start;
+    for (let at = start; at < end - 4; at += 4) textView.setInt32(at + shift, inputView.getInt32(at, true), true);
+    textView.setInt32(end - 4 + shift, inputView.getInt32(end - 4, true), true);
   }
 
   protected resize(capacity: number): void {
@@ -223,6 +246,8 @@ export class TextBuilder extends BaseBuilder {
     const offsets = this.offsets.slice(0, rows + 1);
     this.length = 0;
     this.started = 0;
+    this.input = undefined;
+    this.inputView = NO_VIEW;
     return !this.isText || everyRowIsUtf8(data, offsets) ? { data, offsets } : escapeRows(data, offsets);
   }
 

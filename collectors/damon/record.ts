@@ -21,6 +21,8 @@ interface RecordState extends Position {
 }
 
 const [QUOTE, BACKSLASH, OPEN, CLOSE] = Buffer.from('"\\{}');
+const LINE_FEED = 0x0a;
+const DEEPEST_INDENTATION = 32;
 const LONGEST_HEADING = 1_000_000;
 /** A clock that has counted for 31 years began in 1970, and not at boot. */
 const UNIX_DIGITS = 19;
@@ -52,7 +54,7 @@ class RecordParser implements Parser {
 
   write(bytes: Buffer): void {
     const { at } = this;
-    let start = 0;
+    let [start, mayGuess] = [0, true];
     for (let brace = nextBound(bytes, 0, at); brace < bytes.length; brace = nextBound(bytes, brace + 1, at)) {
       const isOpening = bytes[brace] === OPEN;
       const end = isOpening ? brace : brace + 1;
@@ -60,6 +62,15 @@ class RecordParser implements Parser {
       start = end;
       if (isOpening && at.depth === 1) Object.assign(at, { records: at.records + 1, snapshots: 0, heading: '' });
       if (!isOpening && at.depth === 1) this.closeMember();
+      if (!isOpening || at.depth !== 2 || at.snapshots === 0 || !mayGuess) continue;
+      // Most snapshots need not be gone through byte by byte. A guess at the end is right if the text up to there parses.
+      const close = closeByIndentation(bytes, brace);
+      const snapshot =
+        close - brace < this.options.maxLine ? readSnapshot(bytes.toString('latin1', brace, close + 1)) : undefined;
+      mayGuess = snapshot !== undefined;
+      if (snapshot === undefined) continue;
+      this.add(snapshot);
+      [at.depth, brace, start] = [1, close, close + 1];
     }
     this.keep(bytes.toString('latin1', start), at.depth);
   }
@@ -83,14 +94,18 @@ class RecordParser implements Parser {
   }
 
   private closeMember(): void {
-    const { at, held, options } = this;
+    const { at, held } = this;
     this.held = '';
     if (at.snapshots === 0 && !/"snapshots"\s*:\s*\[\s*$/.test(at.heading)) {
       this.keep(held, 1);
       return;
     }
+    this.add(readSnapshot(held));
+  }
+
+  private add(snapshot: ReturnType<typeof readSnapshot>): void {
+    const { at, options } = this;
     const number = at.snapshots++;
-    const snapshot = readSnapshot(held);
     if (snapshot === undefined || !snapshot.regions.every(({ start, end }) => isRange(start, end))) {
       this.out.lose({
         reason: 'unreadable',
@@ -129,4 +144,13 @@ function nextBound(bytes: Buffer, from: number, at: Position): number {
   }
   Object.assign(at, { depth, inString, isEscaped });
   return i;
+}
+
+/** Where the brace that begins a line here would be closed if the text is indented, or -1. It may be wrong. */
+function closeByIndentation(bytes: Buffer, open: number): number {
+  const column = open - bytes.lastIndexOf(LINE_FEED, open);
+  if (column > DEEPEST_INDENTATION) return -1;
+  let close = bytes.indexOf(CLOSE, open);
+  while (close >= 0 && bytes[close - column] !== LINE_FEED) close = bytes.indexOf(CLOSE, close + 1);
+  return close;
 }

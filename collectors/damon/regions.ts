@@ -5,7 +5,10 @@ import type { Emitter } from '../emitter.ts';
 
 export const DAMON_NOTE = 'DAMON checks one page of each region, and takes all its pages to be alike.';
 
-/** 64-bit values are decimal digits, so that none is rounded and most need no BigInt. */
+/** A BigInt only where a number would be rounded. */
+export type Whole = number | bigint;
+
+/** 64-bit values are decimal digits. */
 export interface Snapshot {
   readonly space: number;
   readonly targetId: string | undefined;
@@ -16,8 +19,8 @@ export interface Snapshot {
 }
 
 export interface Region {
-  readonly start: string;
-  readonly end: string;
+  readonly start: Whole;
+  readonly end: Whole;
   readonly accesses: number | undefined;
   readonly age: number | undefined;
 }
@@ -43,8 +46,8 @@ export class RegionRows {
     columns.ts.setWords(row, this.tsWords[0], this.tsWords[1]);
     columns.space.set(row, snapshot.space);
     columns.snapshot.set(row, snapshot.number);
-    setDecimal(columns.start_addr, row, start);
-    setDecimal(columns.end_addr, row, end);
+    setWhole(columns.start_addr, row, start);
+    setWhole(columns.end_addr, row, end);
     if (this.targetWords) columns.target_id.setWords(row, this.targetWords[0], this.targetWords[1]);
     if (accesses !== undefined) columns.accesses.set(row, accesses);
     if (age !== undefined) columns.age.set(row, age);
@@ -54,16 +57,27 @@ export class RegionRows {
 }
 
 /** Whether these are the bounds of a range of 64-bit addresses. */
-export function isRange(start: string, end: string): boolean {
-  if (start.length <= 15 && end.length <= 15) return Number(start) <= Number(end);
-  return BigInt(start) <= BigInt(end) && BigInt(end) < 2n ** 64n;
+export function isRange(start: Whole, end: Whole): boolean {
+  return start <= end && end < 2 ** 64;
+}
+
+/** Reads decimal digits, with or without commas between them. Throws a RangeError for anything else. */
+export function wholeOf(text: string): Whole {
+  let [value, digits] = [0, 0];
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 0x30;
+    if (digit >= 0 && digit <= 9 && ++digits <= 20) value = 10 * value + digit;
+    else if (text[at] !== ',') throw new RangeError();
+  }
+  if (digits === 0) throw new RangeError();
+  return digits <= 15 ? value : BigInt(text.replaceAll(',', ''));
 }
 
 function wordsOf(digits: string): number[] {
   return [Number(BigInt(digits) >> 32n) | 0, Number(BigInt(digits) & 0xffff_ffffn) | 0];
 }
 
-function setDecimal(column: WideBuilder, row: number, digits: string): void {
-  if (digits.length <= 15) column.set(row, Number(digits));
-  else column.setBigInt(row, BigInt(digits));
+function setWhole(column: WideBuilder, row: number, value: Whole): void {
+  if (typeof value === 'number') column.set(row, value);
+  else column.setBigInt(row, value);
 }

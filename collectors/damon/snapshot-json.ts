@@ -1,4 +1,4 @@
-import type { Region } from './regions.ts';
+import { type Region, type Whole, wholeOf } from './regions.ts';
 
 /** damo writes most numbers as strings, some with commas between the thousands. */
 type Figure = string | number | null | undefined;
@@ -20,10 +20,10 @@ export function readSnapshot(json: string): { ts: string; regions: Region[] } | 
     // A record of one snapshot gets a second, which only marks its end.
     const isMark = regions.length === 1 && Number(regions[0].end) === 0;
     return {
-      ts: digitsOf(end_time),
+      ts: String(exactly(end_time)),
       regions: (isMark ? [] : regions).map(({ start, end, nr_accesses, age }) => ({
-        start: digitsOf(start),
-        end: digitsOf(end),
+        start: exactly(start),
+        end: exactly(end),
         accesses: countOf(nr_accesses?.samples),
         age: countOf(age?.aggr_intervals),
       })),
@@ -34,14 +34,12 @@ export function readSnapshot(json: string): { ts: string; regions: Region[] } | 
 }
 
 /** Throws for what is no whole number, or may have been rounded. */
-function digitsOf(figure: Figure): string {
-  const digits =
-    typeof figure === 'string' ? figure.replaceAll(',', '') : Number.isSafeInteger(figure) ? String(figure) : '';
-  if (!/^\d{1,20}$/.test(digits)) throw new RangeError();
-  return digits;
+function exactly(figure: Figure): Whole {
+  if (typeof figure === 'string') return wholeOf(figure);
+  if (!Number.isSafeInteger(figure) || Number(figure) < 0) throw new RangeError();
+  return figure as number;
 }
 
 function countOf(figure: Figure): number | undefined {
-  if (figure === null || figure === undefined) return undefined;
-  return Number.isInteger(figure) && Number(figure) >= 0 ? Number(figure) : Number(digitsOf(figure));
+  return figure === null || figure === undefined ? undefined : Number(exactly(figure));
 }

@@ -2,7 +2,7 @@ import type { Emitter } from '../emitter.ts';
 import type { FormatOptions } from '../format.ts';
 import type { EventLine } from '../kernel/event-line.ts';
 import { type EventReader, kernelFormat } from '../kernel/format.ts';
-import { DAMON_NOTE, isRange, RegionRows, type Snapshot } from './regions.ts';
+import { DAMON_NOTE, isRange, RegionRows, type Snapshot, wholeOf } from './regions.ts';
 
 /** A target's latest snapshot, and how far it has come. */
 interface Progress {
@@ -46,7 +46,8 @@ class DamonReader implements EventReader {
 
   read(line: EventLine, number: number): string | undefined {
     const [, targetId, regions, start, end, accesses, age] = REGION.exec(line.payload) ?? [];
-    if (start === undefined || !isRange(start, end)) return 'expected "target_id=0 nr_regions=10 4096-8192: 3 7"';
+    if (start === undefined || !isRange(wholeOf(start), wholeOf(end)))
+      return 'expected "target_id=0 nr_regions=10 4096-8192: 3 7"';
     const key = `${line.tid} ${targetId}`;
     let progress = this.targets.get(key);
     if (progress === undefined && this.targets.size === MAX_TARGETS)
@@ -56,7 +57,7 @@ class DamonReader implements EventReader {
       progress === undefined ||
       progress.seen >= progress.regions ||
       progress.regions !== Number(regions) ||
-      isRange(start, progress.lastStart)
+      wholeOf(start) <= wholeOf(progress.lastStart)
     ) {
       if (progress !== undefined) this.close(progress, number);
       const snapshot = {
@@ -73,8 +74,8 @@ class DamonReader implements EventReader {
     progress.seen++;
     progress.lastStart = start;
     this.rows.add(progress.snapshot, {
-      start,
-      end,
+      start: wholeOf(start),
+      end: wholeOf(end),
       accesses: Number(accesses),
       age: age === undefined ? undefined : Number(age),
     });

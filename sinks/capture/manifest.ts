@@ -1,61 +1,81 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { z } from 'zod';
 import { explain, failure, HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { type Layout, replaceFile } from './layout.ts';
+import { count, list, object, passing, record, type Shape, text } from './shape.ts';
 
 /** The version of the capture format that this program writes, and the newest that it reads. */
 const FORMAT_VERSION = 1;
 const FORMAT_NAME = 'hvscope-capture';
 
-const count = z.int().nonnegative();
-const nanos = z.string().regex(/^-?\d{1,19}$/);
-const tableName = z.string().regex(/^[a-z][a-z0-9_]{0,63}$/);
-
-// Loose objects: what a later release adds without raising the version is kept when this one writes.
-const segmentSchema = z.looseObject({
-  id: count,
+export interface Segment {
+  id: number;
   /** The position in its table of the first row. */
+  first: number;
+  rows: number;
+  /** How many of the table's columns it has, counted from the first. */
+  columns: number;
+  bytes: number;
+  crc32: number;
+  /** When its oldest and newest rows were sealed, in Unix milliseconds. */
+  oldest: number;
+  newest: number;
+  /** The least and the greatest time in it, in decimal. Absent if its table or its rows have none. */
+  times?: [string, string];
+}
+
+export interface TableEntry {
+  /** Retention has removed the rows before this position. */
+  kept: number;
+  /** The position that follows the last sealed row. */
+  next: number;
+  segments: Segment[];
+}
+
+/** What a later release adds without raising the version is kept when this one writes. */
+export interface Manifest {
+  format: typeof FORMAT_NAME;
+  version: typeof FORMAT_VERSION;
+  id: string;
+  /** Rises with every change. */
+  generation: number;
+  nextSegment: number;
+  /** The first journal file whose rows are not in segments. */
+  journal: number;
+  tables: Record<string, TableEntry>;
+  /** Segments that are no longer part of the capture, whose files a reader may still have open. */
+  retired: { table: string; id: number }[];
+  checkpoints: Record<string, { source: string; state: unknown }>;
+}
+
+const [anyText, tableName, nanos] = [/^/, /^[a-z][a-z0-9_]{0,63}$/, /^-?\d{1,19}$/].map(text);
+
+const segmentShape = object({
+  id: count,
   first: count,
   rows: count,
-  /** How many of the table's columns it has, counted from the first. */
   columns: count,
   bytes: count,
   crc32: count,
-  /** When its oldest and newest rows were sealed, in Unix milliseconds. */
   oldest: count,
   newest: count,
-  /** The least and the greatest time in it, in decimal. Absent if its table or its rows have none. */
-  times: z.tuple([nanos, nanos]).optional(),
-});
+  times: passing(
+    (value) => value === undefined || (list(nanos)(value) === undefined && (value as string[]).length === 2),
+  ),
+} satisfies Record<keyof Segment, Shape>);
 
-const tableSchema = z.looseObject({
-  /** Retention has removed the rows before this position. */
-  kept: count,
-  /** The position that follows the last sealed row. */
-  next: count,
-  segments: z.array(segmentSchema),
-});
-
-const manifestSchema = z.looseObject({
-  format: z.literal(FORMAT_NAME),
-  version: z.literal(FORMAT_VERSION),
-  id: z.string().regex(/^[0-9a-f]{32}$/),
-  /** Rises with every change. */
+const manifestShape = object({
+  format: passing((value) => value === FORMAT_NAME),
+  version: passing((value) => value === FORMAT_VERSION),
+  id: text(/^[0-9a-f]{32}$/),
   generation: count,
   nextSegment: count,
-  /** The first journal file whose rows are not in segments. */
   journal: count,
-  tables: z.record(tableName, tableSchema),
-  /** Segments that are no longer part of the capture, whose files a reader may still have open. */
-  retired: z.array(z.looseObject({ table: tableName, id: count })),
-  checkpoints: z.record(z.string(), z.looseObject({ source: z.string(), state: z.unknown() })),
-});
-
-export type Manifest = z.output<typeof manifestSchema>;
-export type Segment = z.output<typeof segmentSchema>;
-export type TableEntry = Manifest['tables'][string];
+  tables: record(tableName, object({ kept: count, next: count, segments: list(segmentShape) })),
+  retired: list(object({ table: tableName, id: count })),
+  checkpoints: record(anyText, object({ source: anyText })),
+} satisfies Record<keyof Manifest, Shape>);
 
 export function emptyManifest(): Manifest {
   const id = randomBytes(16).toString('hex');
@@ -87,7 +107,7 @@ export function retire(manifest: Manifest, table: string, segments: readonly Seg
 
 export async function readManifest(layout: Layout): Promise<Manifest> {
   const path = layout.manifest;
-  const text = await readFile(path, 'utf8').catch((error) => {
+  const content = await readFile(path, 'utf8').catch((error) => {
     if (systemCode(error) !== 'ENOENT' && systemCode(error) !== 'ENOTDIR')
       throw failure('capture', `cannot read ${path}`, error);
     const what = existsSync(layout.root) ? 'is not a capture: it has no manifest.json' : 'does not exist';
@@ -101,7 +121,7 @@ export async function readManifest(layout: Layout): Promise<Manifest> {
 
   let json: { format?: unknown; version?: unknown } | null;
   try {
-    json = JSON.parse(text);
+    json = JSON.parse(content);
   } catch (error) {
     throw damaged(explain(error));
   }
@@ -111,10 +131,9 @@ export async function readManifest(layout: Layout): Promise<Manifest> {
       `${layout.root} has capture format version ${json.version}, and this hvscope reads up to version ${FORMAT_VERSION}. Upgrade hvscope to open it.`,
     );
   }
-  const checked = manifestSchema.safeParse(json);
-  if (checked.success) return checked.data;
-  const [{ path: place, message }] = checked.error.issues;
-  throw damaged(`${place.join('.')}: ${message}`);
+  const place = manifestShape(json);
+  if (place !== undefined) throw damaged(`${place.slice(1) || 'it'} is not as the format has it`);
+  return json as Manifest;
 }
 
 export function writeManifest(layout: Layout, manifest: Manifest): Promise<void> {
