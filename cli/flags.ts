@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** Adds a flag for each option of a schema, so that flags, config keys and library options cannot drift apart. */
 export function addFlags(command: Command, schema: z.ZodObject): void {

@@ -1,8 +1,10 @@
-import { ResultReturnType } from '@duckdb/node-api';
+import { type DuckDBConnection, listValue, ResultReturnType } from '@duckdb/node-api';
 import { type Capture, queryFailure } from '../query/capture.ts';
+import { libraryDefinitions } from '../query/library.ts';
 import { formatResult, type ResultFormat } from '../query/results.ts';
-import { HvscopeError, systemCode } from '../schemas/errors.ts';
+import { explain, HvscopeError, systemCode } from '../schemas/errors.ts';
 import { hexadecimalHint } from '../schemas/quoting.ts';
+import { TABLES } from '../schemas/tables.ts';
 import { checkedChunks } from '../sinks/duckdb/streaming.ts';
 import { withProgress } from './progress.ts';
 import { print, tell } from './terminal.ts';
@@ -34,6 +36,23 @@ export async function runSql(
     const hint = hexadecimalHint(sql);
     if (hint !== undefined) tell(`hvscope: ${hint}`);
   } catch (error) {
-    throw systemCode(error) === 'EPIPE' ? error : queryFailure(sql, error);
+    throw systemCode(error) === 'EPIPE' ? error : queryFailure(sql, await withBestGuess(connection, error));
   }
+}
+
+/** DuckDB guesses at a mistyped name from those that are defined, and only those that the query names are. */
+async function withBestGuess(connection: DuckDBConnection, error: unknown): Promise<unknown> {
+  const mistyped = /^Catalog Error: (Table|\w+ Function) with name (.+) does not exist!\nDid you mean "(.+)"\?/;
+  const [, kind, typed, guess] = mistyped.exec(explain(error)) ?? [];
+  if (guess === undefined) return error;
+  const defined = libraryDefinitions().filter((definition) => (definition.kind === 'view') === (kind === 'Table'));
+  const names = [guess, ...[...(kind === 'Table' ? TABLES : []), ...defined].map(({ name }) => name)];
+  const nearest = 'SELECT arg_max(name, jaro_winkler_similarity(name, lower($1))) FROM unnest($2) names(name)';
+  // In a transaction that has failed, this fails too.
+  const result = await connection.runAndReadAll(nearest, [typed, listValue(names)]).catch(() => undefined);
+  const best = result?.value(0, 0) ?? guess;
+  return new Error(
+    explain(error).replace(`mean "${guess}"`, () => `mean "${best}"`),
+    { cause: error },
+  );
 }

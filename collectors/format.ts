@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { durationOption, sizeOption, textOrNumber } from '../schemas/options.ts';
 import { MiB, NANOS_PER_SECOND } from '../schemas/quantities.ts';
 import type { Emitter } from './emitter.ts';

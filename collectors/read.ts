@@ -3,7 +3,7 @@ import { basename, resolve } from 'node:path';
 import { addAbortSignal, Readable } from 'node:stream';
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import type { Observable } from 'rxjs';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Batch } from '../schemas/batch.ts';
 import { failure } from '../schemas/errors.ts';
 import { parseOptions } from '../schemas/options.ts';

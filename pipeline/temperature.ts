@@ -1,5 +1,5 @@
 import { concatMap, concatWith, defer, type MonoTypeOperatorFunction } from 'rxjs';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Batch, Source } from '../schemas/batch.ts';
 import { BatchBuilder } from '../schemas/batch-builder.ts';
 import { durationOption, parseOptions } from '../schemas/options.ts';

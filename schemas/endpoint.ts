@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import { fileURLToPath } from 'node:url';
-import { z } from 'zod';
+import * as z from 'zod';
 import { failure, HvscopeError } from './errors.ts';
 
 /** A URL cut at its scheme. A plain path is a `file`, and `-` is `stdout`. */

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { z } from 'zod';
+import * as z from 'zod';
 import { fromArrowStream, LaterReleaseError } from './arrow-reader.ts';
 import { toArrowStream } from './arrow-stream.ts';
 import type { Batch, Source } from './batch.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { formatSize } from './amounts.ts';
 import { HvscopeError } from './errors.ts';
 import { parseDuration, parseSize } from './quantities.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Batch, Source } from './batch.ts';
 import { BatchBuilder, type NewRow } from './batch-builder.ts';
 import { HvscopeError } from './errors.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { namesOf, ownOptions, queueOptions, routingOptions, settingsSchema } from '../cli/config/schema.ts';
 import { METRICS } from '../cli/daemon/health.ts';
 import { commonKeys, OWN_KEYS } from '../collectors/hyperdbg/arming/events.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { componentName, outputSchema, settingsSchema, sourceSchema } from '../cli/config/schema.ts';
 import { SOURCE_TYPES } from '../collectors/sources.ts';
 import { OUTPUT_TYPES } from '../sinks/outputs.ts';

@@ -1,4 +1,5 @@
 import { chmodSync, cpSync, rmSync } from 'node:fs';
+import { bundleCommand } from './bundle-command.ts';
 import { bundlePage } from './bundle-page.ts';
 
 // What the compiler leaves out. It runs in the project's root.
@@ -7,4 +8,5 @@ cpSync('query/library', 'dist/query/library', { recursive: true });
 for (const name of ['ntstatus', 'control-codes'])
   cpSync(`collectors/windows/${name}.txt`, `dist/collectors/windows/${name}.txt`);
 bundlePage();
+await bundleCommand();
 chmodSync('dist/cli/main.js', 0o755);

@@ -1,5 +1,5 @@
 import { extname } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { arrowFile, arrowStream } from './encodings/arrow.ts';
 import type { Encoding } from './encodings/encoding.ts';
 import { csv, jsonLines, spreadsheet, textLines } from './encodings/lines.ts';

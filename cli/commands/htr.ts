@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { z } from 'zod';
+import * as z from 'zod';
 import { RESULT_FORMATS, type ResultFormat } from '../../query/results.ts';
 import { counted } from '../../schemas/amounts.ts';
 import { HvscopeError } from '../../schemas/errors.ts';

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Capture } from '../../query/capture.ts';
 import { RESULT_FORMATS, type ResultFormat } from '../../query/results.ts';
 import { type AddressSpace, chooseTier, tierSizeOption } from '../../query/tier.ts';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { z } from 'zod';
+import * as z from 'zod';
 import { durationOption } from '../../schemas/options.ts';
 import { addFlags } from '../flags.ts';
 import { interruptible } from '../signals.ts';

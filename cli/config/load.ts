@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkListen } from '../../collectors/live/listener.ts';
 import type { SourcePlan, SourceType } from '../../collectors/live/source.ts';
 import { SOURCE_TYPES } from '../../collectors/sources.ts';

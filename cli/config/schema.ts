@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { eptSource } from '../../collectors/ept/source.ts';
 import { listenOptions } from '../../collectors/live/listener.ts';
 import type { SourceType } from '../../collectors/live/source.ts';

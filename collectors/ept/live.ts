@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Observable } from 'rxjs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { EptSampler } from '../../driver/ept-sample.ts';
 import { QUEUE_SAMPLES, sampleAccess, sampleFrame } from '../../driver/ept-sample-layout.ts';
 import type { Batch } from '../../schemas/batch.ts';

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { map, tap } from 'rxjs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { DEVICE } from '../../driver/ept-sample.ts';
 import { failure, HvscopeError } from '../../schemas/errors.ts';
 import type { SourceType } from '../live/source.ts';

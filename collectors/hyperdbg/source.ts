@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { KNOWN_RELEASES } from '../../driver/hyperdbg/release.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { byteSource, parseOptionsOf, WAYS_IN } from '../live/bytes.ts';

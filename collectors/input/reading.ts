@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Batch } from '../../schemas/batch.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { keepRows } from '../../schemas/gather.ts';

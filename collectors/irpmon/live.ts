@@ -1,6 +1,6 @@
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import type { Observable } from 'rxjs';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { type Channel, openDevice, openServer } from '../../driver/irpmon/channel.ts';
 import { type Layout, layoutOf, Type } from '../../driver/irpmon/layouts.ts';
 import { Monitor } from '../../driver/irpmon/monitor.ts';

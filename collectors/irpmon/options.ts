@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { DEFAULT_PORT, DEVICE_NAME } from '../../driver/irpmon/channel.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { textOption } from '../../schemas/options.ts';

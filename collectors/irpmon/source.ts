@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns/promises';
-import { z } from 'zod';
+import * as z from 'zod';
 import { Device } from '../../driver/windows/device.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { byteSource, WAYS_IN } from '../live/bytes.ts';

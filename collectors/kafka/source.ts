@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { from } from 'rxjs';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { KafkaClient } from '../../driver/kafka/client.ts';
 import { type AccessOptions, accessOptions, topicOf } from '../../driver/kafka/options.ts';
 import { Batch } from '../../schemas/batch.ts';

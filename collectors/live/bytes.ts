@@ -1,6 +1,6 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { loadLibipt } from '../../driver/libipt.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { sizeOption } from '../../schemas/options.ts';

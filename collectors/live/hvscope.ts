@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { addAbortSignal } from 'node:stream';
 import { from } from 'rxjs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { formatSize } from '../../schemas/amounts.ts';
 import { LaterReleaseError } from '../../schemas/arrow-reader.ts';
 import type { Batch } from '../../schemas/batch.ts';

@@ -4,7 +4,7 @@ import { type AddressInfo, BlockList, connect, createServer, isIP, type Server, 
 import { dirname, resolve } from 'node:path';
 import { createSecureContext, createServer as createTlsServer, Server as TlsServer } from 'node:tls';
 import { skip } from 'rxjs';
-import { z } from 'zod';
+import * as z from 'zod';
 import {
   readTlsFiles,
   type SocketAddress,

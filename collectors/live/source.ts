@@ -1,5 +1,5 @@
 import type { Observable } from 'rxjs';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Batch, Progress } from '../../schemas/batch.ts';
 import type { Flow } from '../../schemas/flow.ts';
 import type { LossReason } from '../../schemas/tables/provenance.ts';

@@ -3,7 +3,7 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { merge, type Observable } from 'rxjs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { PageFaults } from '../../driver/page-faults.ts';
 import type { Batch } from '../../schemas/batch.ts';
 import { failure, HvscopeError } from '../../schemas/errors.ts';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { PeFile } from '../../driver/windows/pe-file.ts';
 import { explain, HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { wholeText } from '../input/text.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkClientTls, clientTlsOption, socketAddress, splitUrl } from '../../schemas/endpoint.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { textOrNumber } from '../../schemas/options.ts';

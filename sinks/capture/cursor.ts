@@ -1,6 +1,6 @@
 import { mkdir, readdir, readFile } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { z } from 'zod';
+import * as z from 'zod';
 import { failure, systemCode } from '../../schemas/errors.ts';
 import { type Layout, PRIVATE_FOLDER, replaceFile } from './layout.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { LaterReleaseError } from '../../schemas/arrow-reader.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { Flow } from '../../schemas/flow.ts';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { finished, type Writable } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkClientTls, clientTlsOption, readTlsFiles, socketAddress, usesTls } from '../../schemas/endpoint.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 

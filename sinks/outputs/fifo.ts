@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { z } from 'zod';
+import * as z from 'zod';
 import { urlPath } from '../../schemas/endpoint.ts';
 import { HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { KiB } from '../../schemas/quantities.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { urlPath } from '../../schemas/endpoint.ts';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { durationOption, sizeOption } from '../../schemas/options.ts';

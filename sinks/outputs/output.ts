@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Batch } from '../../schemas/batch.ts';
 import type { Table } from '../../schemas/table.ts';
 import type { Encoding } from '../encodings/encoding.ts';

@@ -1,6 +1,6 @@
 import { createWriteStream } from 'node:fs';
 import type { Writable } from 'node:stream';
-import { z } from 'zod';
+import * as z from 'zod';
 import { HvscopeError } from '../../schemas/errors.ts';
 import { chooseEncoding, formatOption } from '../encodings.ts';
 import type { OutputType } from './output.ts';

@@ -1,5 +1,5 @@
 import { rm } from 'node:fs/promises';
-import { z } from 'zod';
+import * as z from 'zod';
 import { HvscopeError, systemCode } from '../../schemas/errors.ts';
 import { durationOption, sizeOption, textOption } from '../../schemas/options.ts';
 import { MiB, parseDuration, parseSize } from '../../schemas/quantities.ts';

@@ -34,6 +34,7 @@ test('a query that fails after its first rows fails the command', async () => {
 test('mistakes are explained', async () => {
   const path = await capture();
   expect((await hvscope('sql', path, 'from syscall')).stderr).toContain('Did you mean "syscalls"');
+  expect((await hvscope('sql', path, 'from hot_page')).stderr).toContain('Did you mean "hot_pages"');
   expect((await hvscope('sql', path, 'from syscalls where ip = 0xff')).stderr).toContain("Write '0xff'::UBIGINT");
   expect((await hvscope('sql', scratch()(), 'select 1')).stderr).toContain('is not a capture');
 });

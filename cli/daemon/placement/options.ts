@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { tierSizeOption } from '../../../query/tier.ts';
 import { durationOption, sizeOption } from '../../../schemas/options.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { HvscopeError } from '../../../schemas/errors.ts';
 import { textOption, textOrNumber } from '../../../schemas/options.ts';
 import { ALL_ONES, hex, parseExpression, SYMBOL } from './expression.ts';

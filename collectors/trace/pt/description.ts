@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { explain, HvscopeError } from '../../../schemas/errors.ts';
 
 const u64 = z

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { KafkaClient, Producer } from '../../../driver/kafka/client.ts';
 import { accessOptions, COMPRESSIONS, KAFKA_SCHEMES, topicOf } from '../../../driver/kafka/options.ts';
 import { formatSize } from '../../../schemas/amounts.ts';
