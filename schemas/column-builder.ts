@@ -15,6 +15,7 @@ const FIRST_CAPACITY = 64;
 const MAX_NAMES = 32;
 /** Text of these lengths is copied fastest four bytes at a time. */
 const BY_WORDS = { least: 12, most: 200 } as const;
+const ROWS_BEFORE_VIEW = 8;
 const NO_VIEW = new DataView(new ArrayBuffer(0));
 
 /** Gathers one column's values in scratch memory that is reused. A row that is not set is NULL. */
@@ -167,6 +168,7 @@ export class TextBuilder extends BaseBuilder {
   /** Most rows are copied from the same bytes as the last. */
   private input: Uint8Array | undefined;
   private inputView: DataView = NO_VIEW;
+  private inputRows = 0;
   private length = 0;
   private started = 0;
   /** While every row so far was set by `setName`. */
@@ -217,17 +219,25 @@ export class TextBuilder extends BaseBuilder {
       this.text = grown(this.text, 2 * length);
       this.textView = new DataView(this.text.buffer);
     }
-    if (end - start < BY_WORDS.least || end - start > BY_WORDS.most)
+    if (end - start < BY_WORDS.least || end - start > BY_WORDS.most || !this.isInputAgain(bytes))
       copyBytes(bytes, start, end, this.text, this.length);
-    else this.copyWords(bytes, start, end);
+    else this.copyWords(start, end);
     this.length = length;
   }
 
-  private copyWords(bytes: Uint8Array, start: number, end: number): void {
+  /** A view costs more than it saves on one row, so bytes get one only once they have served several. */
+  private isInputAgain(bytes: Uint8Array): boolean {
     if (bytes !== this.input) {
       this.input = bytes;
-      this.inputView = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+      this.inputRows = 0;
     }
+    if (this.inputRows > ROWS_BEFORE_VIEW) return true;
+    if (this.inputRows++ === ROWS_BEFORE_VIEW)
+      this.inputView = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    return false;
+  }
+
+  private copyWords(start: number, end: number): void {
     const { inputView, textView } = this;
     const shift = this.length - start;
     for (let at = start; at < end - 4; at += 4) textView.setInt32(at + shift, inputView.getInt32(at, true), true);
