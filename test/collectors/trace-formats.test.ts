@@ -95,6 +95,22 @@ describe('QEMU', () => {
     expect([path(rows), rows.losses]).toMatchObject(['10 /11 /12', [{ detail: expect.stringContaining('nochain') }]]);
   });
 
+  test('takes code from in_asm, where a long instruction has two lines', async () => {
+    const listing = (...lines) => `----------------\nIN: \n${lines.join('\n')}\n\n`;
+    const rows = await parse(
+      listing('0x00401000:  48 b8 88 77 66 55 44 33  movabsq  $0x1122334455667788, %rax', '0x00401008:  22 11') +
+        line('401000') +
+        listing('0x0040100a:  eb f4                    jmp      0x401000') +
+        line('40100a') +
+        line('401000'),
+    );
+    expect([path(rows), rows.losses]).toEqual(['401000 40100a 401000', []]);
+    expect(rows.traced_code).toMatchObject([
+      { address: 0x401000n, length: 10, mnemonic: 'mov' },
+      { address: 0x40100an, length: 2, mnemonic: 'jmp' },
+    ]);
+  });
+
   test("reads older lines and the plugin's", async () => {
     expect(path(await parse('Trace 0: 0x7f10 [00000000/0000fff0/0xb0] reset\nTrace 0x7f10 [0: 0000e05b] \n'))).toBe(
       'fff0 e05b',
