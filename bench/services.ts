@@ -19,7 +19,9 @@ export class Service {
 
   static async start([program, ...args]: string[], port: number): Promise<Service> {
     const child = spawn(program, args, { stdio: 'ignore' });
-    process.once('exit', () => child.kill());
+    const kill = (): boolean => child.kill();
+    process.once('exit', kill);
+    child.once('exit', () => process.off('exit', kill));
     await once(child, 'spawn');
     for (; child.exitCode === null; await sleep(50)) {
       const input = connect(port, '127.0.0.1');
