@@ -1,6 +1,6 @@
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { HvscopeError } from '../../index.ts';
 import { needs } from '../support/needs.ts';
 import { mutated, mutations } from './mutations.ts';
@@ -41,4 +41,11 @@ test.each([
 ])('%s: a long run of one thing is refused without backtracking', (name, text) => {
   const context = { read: TARGETS[name]().read, bytes: Buffer.from(text) };
   expect(() => runInNewContext('read(bytes)', context, { timeout: MAX_MS })).not.toThrow();
+});
+
+test('lldb-json: a run of braces does not cost an exception each', () => {
+  const parse = vi.spyOn(JSON, 'parse');
+  onTestFinished(() => parse.mockRestore());
+  TARGETS['lldb-json']().read(Buffer.from('{'.repeat(1000)));
+  expect(parse.mock.results.filter(({ type }) => type === 'throw').length).toBeLessThan(10);
 });

@@ -84,6 +84,8 @@ class JsonParser implements Parser {
   }
 
   private readItem(json: string): boolean {
+    // Each stray brace is a piece, and a parse that fails is slow.
+    if (!json.includes('"id"')) return false;
     let item: Record<string, unknown>;
     try {
       item = { ...JSON.parse(json) };
