@@ -40,14 +40,11 @@ export class ConfigDocument {
   private readonly secrets = new Map<string, string>();
 
   private constructor(path: string, text: string) {
+    if (text.length > MAX_LENGTH)
+      throw new HvscopeError('usage', `${path}: a config may have ${formatSize(MAX_LENGTH)}.`);
     this.path = path;
     try {
-      this.document = parseDocument(text, {
-        lineCounter: this.lines,
-        intAsBigInt: true,
-        prettyErrors: false,
-        merge: true,
-      });
+      this.document = parse(text, this.lines);
     } catch (error) {
       throw error instanceof RangeError ? new HvscopeError('usage', `${path}: it nests too deeply.`) : error;
     }
@@ -73,8 +70,6 @@ export class ConfigDocument {
       .catch((error) => {
         throw failure('usage', `cannot read ${shownAs}`, error);
       });
-    if (text.length > MAX_LENGTH)
-      throw new HvscopeError('usage', `${shownAs}: a config may have ${formatSize(MAX_LENGTH)}.`);
     return new ConfigDocument(shownAs, text);
   }
 
@@ -146,6 +141,17 @@ export class ConfigDocument {
       this.problems.push({ offset: range?.[0] ?? 0, text });
     }
     return value || (fallback ?? '');
+  }
+}
+
+/** The parser makes an Error for each stray mark, and their stacks would take most of its time. */
+function parse(text: string, lineCounter: LineCounter): Document {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  try {
+    return parseDocument(text, { lineCounter, intAsBigInt: true, prettyErrors: false, merge: true });
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 
