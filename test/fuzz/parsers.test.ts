@@ -36,7 +36,7 @@ test.each(Object.keys(TARGETS))('%s: damage brings no crash, hang or large alloc
 
 test.each([
   ['lldb-text', `thread #1: tid = 7\n${' '.repeat(300_000)}x\n`],
-  ['lldb-json', `[{"id":1,"symbol":${'{\\""'.repeat(60_000)}`],
+  ['lldb-json', `[{"id":1,"symbol":${'{\\""'.repeat(200_000)}`],
   ['perf-script', `7/7 1.000010: 1 instructions: 401000 f (${'.'.repeat(60_000)}\n`.repeat(10)],
 ])('%s: a long run of one thing is refused without backtracking', (name, text) => {
   const context = { read: TARGETS[name]().read, bytes: Buffer.from(text) };
